@@ -1,0 +1,17 @@
+"""Settings shared by the unit tests and the notebooks, whose kernels inherit the environment."""
+
+import os
+
+import pytest
+
+os.environ["POPDYN_QUIET"] = "1"
+# Two test processes already fill two cores.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """A notebook's cells share one kernel, so they must go to one test process."""
+    for item in items:
+        if item.path.suffix == ".ipynb":
+            item.add_marker(pytest.mark.xdist_group(item.path.stem))

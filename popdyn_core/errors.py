@@ -1,0 +1,64 @@
+"""The errors a student can meet, and the checks on numbers that raise them."""
+
+import math
+from numbers import Real
+
+
+class ModelError(ValueError):
+    """A mistake in what was asked for. The message names the culprit and the fix."""
+
+    def _render_traceback_(self) -> list[str]:
+        # IPython shows this in place of a traceback through code the student did not write.
+        return [f"{type(self).__name__}: {self}"]
+
+
+class BlowUpError(ModelError):
+    """A run left the finite numbers. `time` says when."""
+
+    def __init__(self, message: str, time: float = math.nan) -> None:
+        super().__init__(message)
+        self.time = time
+
+
+def finite_number(
+    what: str, value: object, low: float = -math.inf, high: float = math.inf
+) -> float:
+    """Return `value` as a float from `low` to `high`, or say what is wrong with it."""
+    try:
+        if isinstance(value, str | bytes | complex) or getattr(value, "ndim", 0):
+            raise TypeError
+        number = float(value)  # type: ignore[arg-type]
+    except (TypeError, ValueError, OverflowError):
+        raise ModelError(f"{what} is {value!r:.60}; give one real number, such as 0.5.") from None
+    if not math.isfinite(number):
+        shown = "NaN" if math.isnan(number) else number
+        raise ModelError(f"{what} is {shown}; give a finite number.")
+    if number < low:
+        raise ModelError(f"{what} is {number:g}; give a number of at least {low:g}.")
+    if number > high:
+        raise ModelError(f"{what} is {number:g}; give a number of at most {high:g}.")
+    return number
+
+
+def positive_number(what: str, value: object) -> float:
+    """Return `value` as a float above zero."""
+    number = finite_number(what, value)
+    if number <= 0:
+        raise ModelError(f"{what} is {number:g}; give a number above 0.")
+    return number
+
+
+def whole_number(what: str, value: object, low: int = 0) -> int:
+    """Return `value` as an int of at least `low`."""
+    number = finite_number(what, value, low)
+    if not number.is_integer():
+        raise ModelError(f"{what} is {number:g}; give a whole number.")
+    # A float would round a large seed.
+    return int(value if isinstance(value, Real) else number)  # type: ignore[call-overload]
+
+
+def within_limit(what: str, amount: float, limit: int) -> None:
+    """Refuse a request before it takes memory. `what` is a plural, such as "steps"."""
+    if amount > limit:
+        asked = f"{amount:,.0f}" if amount < 10**15 else "far too many"
+        raise ModelError(f"That is {asked} {what}, and the limit is {limit:,}; ask for fewer.")
