@@ -1,0 +1,156 @@
+"""Where orbits end up: orbit diagrams, periods and Lyapunov exponents."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from popdyn_core.errors import ModelError, positive_number, whole_number, within_limit
+from popdyn_core.models import Model, names
+from popdyn_core.models.maps import MAX_STEPS
+from popdyn_core.models.trajectory import MAX_STORED_NUMBERS
+from popdyn_core.progress import progress
+
+MAX_TOTAL_STEPS = 20_000_000_000
+MAX_MATRICES = 400_000
+
+
+class OrbitDiagram(dict[str, np.ndarray]):
+    """`diagram["x"]` has a row for each step kept and a column for each parameter value."""
+
+    def __missing__(self, name: object) -> np.ndarray:
+        return self[names.resolve(name, self, "variable")]
+
+    def __repr__(self) -> str:
+        steps, values = next(iter(self.values())).shape
+        return f"Orbit diagram of {', '.join(self)}: {steps} steps at each of {values} values"
+
+
+def orbit_diagram(
+    model: Model,
+    parameter: str,
+    values: ArrayLike,
+    start: Mapping[Any, float],
+    skip: int = 1000,
+    keep: int = 300,
+) -> OrbitDiagram:
+    """Run a map at each of a parameter's `values`: `skip` steps unrecorded, then `keep` more.
+
+    An orbit that blows up fills its column with NaN.
+    """
+    if not model.discrete:
+        raise ModelError("orbit_diagram needs a Map; for a Flow, use bifurcations.")
+    parameter = model.parameter(parameter)
+    skip, keep = whole_number("skip", skip), whole_number("keep", keep, low=1)
+    sweep = _read_values(parameter, values, keep * len(model.variables))
+    within_limit("steps", (skip + keep) * model.repeats, MAX_STEPS)
+    within_limit("steps in all", (skip + keep) * model.repeats * len(sweep), MAX_TOTAL_STEPS)
+
+    rule = model.compiled.rhs
+    params = [sweep if name == parameter else np.float64(v) for name, v in model.params.items()]
+    state = [np.full(len(sweep), value) for value in model.state_vector(start)]
+    kept = np.empty((len(state), keep, len(sweep)))
+    with np.errstate(all="ignore"), progress(skip + keep, "Iterating") as bar:
+        for step in range(-skip, keep):
+            for _ in range(model.repeats):
+                state = rule(*state, *params)
+            if step >= 0:
+                for rows, value in zip(kept, state):
+                    rows[step] = value
+            if step % 1000 == 0:
+                bar.update(1000)
+    kept[:, :, ~np.isfinite(kept).all(axis=(0, 1))] = np.nan
+    return OrbitDiagram(zip(model.variables, kept))
+
+
+def _read_values(parameter: str, values: Any, numbers_each: int) -> np.ndarray:
+    advice = "give a list of finite numbers, such as np.linspace(2.5, 4, 1000)."
+    try:
+        count = len(values)
+    except TypeError:
+        raise ModelError(f"The values of {parameter} are not a list; {advice}") from None
+    within_limit("numbers to store", count * numbers_each, MAX_STORED_NUMBERS)
+    try:
+        sweep = np.asarray(values, dtype=float)
+    except (TypeError, ValueError):
+        raise ModelError(f"The values of {parameter} are not all numbers; {advice}") from None
+    if sweep.ndim != 1 or not count or not np.isfinite(sweep).all():
+        raise ModelError(f"The values of {parameter} are empty, nested or NaN; {advice}")
+    return sweep
+
+
+def period(orbit: ArrayLike, longest: int = 64, tolerance: float = 1e-6) -> int | None:
+    """The number of steps after which the end of `orbit` repeats, or None if it does not.
+
+    `orbit` holds one variable's values, or a row for each variable.
+    """
+    states = np.atleast_2d(np.asarray(orbit, dtype=float))
+    allowed = tolerance * np.abs(states).max(axis=1, keepdims=True)
+    for steps in range(1, min(longest, states.shape[1] // 2) + 1):
+        if (np.abs(states[:, -steps:] - states[:, -2 * steps : -steps]) <= allowed).all():
+            return steps
+    return None
+
+
+def lyapunov(
+    model: Model,
+    start: Mapping[Any, float],
+    *,
+    skip: float | None = None,
+    until: float | None = None,
+) -> float:
+    """The largest Lyapunov exponent: the average rate at which nearby orbits part.
+
+    The average runs from time `skip` to time `until`: by default from step 1,000 to step 21,000
+    for a map, and from t = 100 to t = 1,100 for a flow.
+    """
+    if model.discrete:
+        skip = whole_number("skip", 1000 if skip is None else skip)
+        until = whole_number("until", skip + 20_000 if until is None else until)
+    else:
+        skip = 100.0 if skip is None else 0.0 if skip == 0 else positive_number("skip", skip)
+        until = positive_number("until", skip + 1000 if until is None else until)
+    if until <= skip:
+        raise ModelError(f"until is {until:g} and skip is {skip:g}; make until the larger.")
+    if model.discrete:
+        within_limit("numbers to store", until * len(model.variables) ** 2, MAX_STORED_NUMBERS)
+        states = model.simulate(start, until).states[:, int(skip) : -1]
+        stretches = np.moveaxis(model.jacobian_at(states), -1, 0)
+    else:
+        settled = model.simulate(start, skip).final if skip else start
+        stretches = _flow_stretches(model, settled, until - skip)
+    if not np.isfinite(stretches).all():
+        raise ModelError("The orbit meets a point with no finite slope; try another start.")
+    return _log_growth(stretches) / (until - skip)
+
+
+def _log_growth(matrices: np.ndarray) -> float:
+    """The logarithm of the size of the matrices' product, multiplied pair by pair.
+
+    Each round scales the matrices to size 1 and banks the logarithms, so nothing overflows.
+    """
+    total = 0.0
+    while True:
+        sizes = np.abs(matrices).max(axis=(1, 2), keepdims=True)
+        if not sizes.all():
+            return -np.inf
+        total += float(np.log(sizes).sum())
+        matrices = matrices / sizes
+        if len(matrices) == 1:
+            return total
+        pairs = matrices[1::2] @ matrices[:-1:2]
+        matrices = np.concatenate([pairs, matrices[-1:]]) if len(matrices) % 2 else pairs
+
+
+def _flow_stretches(model: Any, start: Mapping[Any, float], duration: float) -> np.ndarray:
+    """Matrices that carry a small displacement over each short piece of the orbit."""
+    from scipy.linalg import expm
+
+    size = len(model.variables)
+    pieces = int(min(50 * duration + 1000, MAX_MATRICES, MAX_STORED_NUMBERS / (8 * size**2)))
+    run = model.simulate(start, duration, points=2 * pieces + 1, tolerance=1e-9)
+    slopes = np.moveaxis(model.jacobian_at(run.states), -1, 0) * (duration / pieces)
+    # Simpson's average of the Jacobian over each piece; the exponential copes with stiffness.
+    average = (slopes[:-1:2] + 4 * slopes[1::2] + slopes[2::2]) / 6
+    return expm(average) if np.isfinite(average).all() else average
