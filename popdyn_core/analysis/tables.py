@@ -1,0 +1,51 @@
+"""Lists of results that show themselves as small tables."""
+
+from collections.abc import Iterable
+from html import escape
+from typing import Any, TypeVar
+
+from popdyn_core.errors import ModelError
+from popdyn_core.models import Model
+from popdyn_core.models.display import html_table, text_table
+
+ROWS_SHOWN = 40
+
+Row = TypeVar("Row")
+
+
+class Table(list[Row]):
+    """An ordinary list, with `notes`: sentences on what the rows cannot say."""
+
+    def __init__(self, rows: Iterable[Row], notes: tuple[str, ...]) -> None:
+        super().__init__(rows)
+        self.notes = notes
+
+    def _cells(self) -> tuple[list[str], list[list[str]]]:
+        raise NotImplementedError
+
+    def _shown(self) -> tuple[list[str], list[list[str]]]:
+        header, rows = self._cells()
+        return header, rows[:ROWS_SHOWN]
+
+    def _sentences(self) -> list[str]:
+        hidden = len(self) - ROWS_SHOWN
+        return [f"… and {hidden} more."] * (hidden > 0) + list(self.notes)
+
+    def __repr__(self) -> str:
+        table = [text_table(*self._shown())] if self else []
+        return "\n".join(table + self._sentences())
+
+    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
+        printer.text(repr(self))
+
+    def _repr_html_(self) -> str:
+        table = html_table(*self._shown()) if self else ""
+        return table + "".join(f"<p>{escape(note)}</p>" for note in self._sentences())
+
+
+def require_model(call: str, model: object) -> None:
+    if not isinstance(model, Model):
+        raise ModelError(
+            f"{call} was given a {type(model).__name__}; give it a Map or a Flow, "
+            "such as Flow({'x': 'x*(1 - x)'})."
+        )

@@ -1,0 +1,91 @@
+"""Sums of variables, such as S + I + R, that a model never changes."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from popdyn_core.models import Model
+from popdyn_core.models.display import number
+
+
+@dataclass(frozen=True, eq=False)
+class Totals:
+    """Each row of `weights` is a total. It alone includes its pivot variable, with weight 1."""
+
+    weights: np.ndarray
+    pivots: list[int]
+    names: tuple[str, ...]
+    amounts: np.ndarray
+
+    def __bool__(self) -> bool:
+        return bool(self.pivots)
+
+    def fixed_by(self, state: np.ndarray) -> "Totals":
+        return replace(self, amounts=self.weights @ state[:, None])
+
+    def restrict(self, jacobians: np.ndarray) -> np.ndarray:
+        """The Jacobians for disturbances that leave every total as it is."""
+        free = [index for index in range(jacobians.shape[-1]) if index not in self.pivots]
+        rows = jacobians[:, free]
+        return rows[:, :, free] - rows[:, :, self.pivots] @ self.weights[:, free]
+
+    def describe(self) -> str:
+        return ", ".join(f"{n} = {number(a)}" for n, a in zip(self.names, self.amounts[:, 0]))
+
+
+def conserved_totals(model: Model, parameter: str | None = None) -> Totals:
+    """The weighted sums whose change is zero at many scattered states.
+
+    If a `parameter` is named, they must hold whatever its value.
+    """
+    size = len(model.variables)
+    random = np.random.default_rng(0)
+    shares = random.uniform(0.02, 1, (size, 4 * size + 24)) ** 3
+    low, high = np.array([model.bounds.get(v, (0, 2)) for v in model.variables]).T[:, :, None]
+    states = low + (high - low) * shares
+    values = {}
+    if parameter:
+        span = model.ranges.get(parameter, (0, model.params[parameter] or 1))
+        values[parameter] = random.uniform(min(span), max(span), shares.shape[1])
+    changes = model.rhs(states, values) - (states if model.discrete else 0)
+    changes = changes[:, np.isfinite(changes).all(axis=0)]
+
+    weights = np.empty((0, size))
+    if changes.shape[1] > 2 * size:
+        units = np.median(np.abs(changes), axis=1, keepdims=True)
+        units[units == 0] = 1.0
+        changes = changes / units
+        changes /= np.maximum(np.abs(changes).max(axis=0), 1.0)
+        directions, strengths, _ = np.linalg.svd(changes, full_matrices=False)
+        weights = directions[:, strengths <= 1e-13 * strengths[0]].T
+        weights = np.where(np.abs(weights) < 1e-10, 0.0, weights) / units.T
+    weights, pivots = _reduce(weights)
+    names = tuple(_spell(row, model.variables) for row in weights)
+    return Totals(weights, pivots, names, np.ones((len(pivots), 1)))
+
+
+def _reduce(rows: np.ndarray) -> tuple[np.ndarray, list[int]]:
+    """Gaussian elimination, which turns any mixture of totals into the plainest ones."""
+    pivots: list[int] = []
+    for column in range(rows.shape[1] if len(rows) else 0):
+        if len(pivots) < len(rows):
+            chosen = rows[:, [*pivots, column]]
+            lengths = np.linalg.norm(chosen, axis=0)
+            if lengths.all() and np.linalg.svd(chosen / lengths)[1][-1] > 1e-8:
+                pivots.append(column)
+    if len(pivots) < len(rows) or not pivots:
+        return rows[:0], []
+    inverse = np.linalg.inv(rows[:, pivots])
+    reduced = inverse @ rows
+    reduced[np.abs(reduced) < 1e-9 * (np.abs(inverse) @ np.abs(rows))] = 0.0
+    whole = np.round(reduced)
+    return np.where(np.abs(reduced - whole) < 1e-9 * np.abs(whole), whole, reduced), pivots
+
+
+def _spell(weights: np.ndarray, variables: tuple[str, ...]) -> str:
+    terms = [
+        ("+ " if weight > 0 else "- ") + f"{number(abs(weight))} " * int(abs(weight) != 1) + name
+        for weight, name in zip(weights, variables)
+        if weight
+    ]
+    return " ".join(terms).removeprefix("+ ")
