@@ -126,8 +126,8 @@ def _blurred_rule(compiled: Compiled) -> Function:
         share = float(np.cos(angle)) * errors[0] + float(np.sin(angle)) * errors[1]
         return total + share * sp.Add(*map(_Size, total.args))
 
-    blurred = [e.replace(lambda part: part.is_Add, blur) for e in compiled._expressions]
-    arguments = [*compiled._symbols, *errors]
+    blurred = [e.replace(lambda part: part.is_Add, blur) for e in compiled.expressions]
+    arguments = [*compiled.symbols, *errors]
     modules = [{"_Size": np.abs}, np]
     return sp.lambdify(arguments, blurred, modules, cse=True, dummify=True, docstring_limit=0)
 

@@ -21,17 +21,21 @@ def scattered_equilibria(balance: Balance, span: tuple[float, float]) -> np.ndar
     states = seeds(balance, effort=12 if balance.size <= 5 else 3)
     random = np.random.default_rng(0)
     shares = random.random(states.shape[1])
-    values = low + (high - low) * shares
+    values: np.ndarray = low + (high - low) * shares
     if low >= 0:
         # A range such as 0 to 1,000 may have all its action near the small end.
         smallest = low or 1e-4 * high
         values[::5] = smallest * (high / smallest) ** shares[::5]
     values[3::16], values[10::16] = low, high
     starts = np.vstack([states, values])
-    found = [search(balance, starts), _drift(balance, span, starts[:, -300:])]
+    searches = [search(balance, starts)]
     if balance.size == 1:
-        found += [scan(balance, value) for value in np.linspace(low, high, 5)]
-    return np.hstack(found)
+        searches += [scan(balance, value) for value in np.linspace(low, high, 5)]
+    found, drifted = np.hstack(searches), _drift(balance, span, starts[:, -300:])
+    if found[:-1].any() and not np.isfinite(balance.low).all():
+        # A branch such as x = 1/r would draw these points out to any distance.
+        drifted = drifted[:, np.abs(drifted[:-1]).max(axis=0) < 100 * np.abs(found[:-1]).max()]
+    return np.hstack([found, drifted])
 
 
 def _drift(balance: Balance, span: tuple[float, float], starts: np.ndarray) -> np.ndarray:
@@ -80,10 +84,8 @@ def _walk(curves: Curves, seed: np.ndarray, tangent: np.ndarray) -> tuple[list[n
         guess = here + step * heading * units
         landing = curves.correct(guess, tangent)
         there, ahead = landing.points, landing.tangents / units
-        turn = max(
-            np.linalg.norm(ahead / np.linalg.norm(ahead) - heading),
-            2 * np.linalg.norm((there - guess) / units) / step,
-        )
+        bend = float(np.linalg.norm(ahead / np.linalg.norm(ahead) - heading))
+        turn = max(bend, 2 * float(np.linalg.norm((there - guess) / units)) / step)
         # Two branches that only come close look like a crossing until the step is short.
         crossed = landing.orientation[0] * orientation < 0
         # A corner, as from max(x, 0), stays sharp however short the step.
@@ -93,9 +95,9 @@ def _walk(curves: Curves, seed: np.ndarray, tangent: np.ndarray) -> tuple[list[n
             if step < SHORTEST_STEP:
                 break
             continue
-        if len(path) > 5 and curves.distance(here, seed)[0] < 1.5 * step:
-            if curves.lie_on(seed, np.hstack([here, there]))[0]:
-                return [*path, seed], True
+        near_seed = len(path) > 5 and curves.distance(here, seed)[0] < 1.5 * step
+        if near_seed and curves.lie_on(seed, np.hstack([here, there]))[0]:
+            return [*path, seed], True
         path.append(there)
         tangent, orientation = landing.tangents, landing.orientation[0] or orientation
         if not curves.inside(there, MARGIN)[0]:

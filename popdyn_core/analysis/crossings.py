@@ -102,8 +102,14 @@ def _locate(
 ) -> Crossing:
     """Close in on the place where the eigenvalue of this rank begins to grow."""
     chord, rises = wild - calm, []
-    for _ in range(4):
+    sides = curves.correct(np.hstack([calm, wild]), np.hstack([chord, chord])).orientation
+    for zoom in range(4):
         points = calm + (wild - calm) * np.linspace(0, 1, 33)
+        if zoom == 0 and sides[0] * sides[1] > 0:
+            # Except where two branches meet, Newton's method can safely remove the chord's error.
+            landing = curves.correct(points, np.repeat(chord, 33, axis=1))
+            close = curves.distance(points, landing.points) < 0.1 * curves.distance(calm, wild)
+            points = np.where(landing.converged & close, landing.points, points)
         values = curves.balance.eigenvalues(points)[:, rank]
         growth = curves.balance.growth(values)
         first = int(np.clip(np.argmax(growth > level), 1, 32))

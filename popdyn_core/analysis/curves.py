@@ -43,7 +43,7 @@ class Curves:
 
     def inside(self, points: np.ndarray, margin: float) -> np.ndarray:
         slack = margin * self.units(points)
-        near = np.abs(points - self._centre) < 1e5 * self._spread
+        near = np.abs(points - self._centre) < 1e3 * self._spread
         return ((points >= self.low - slack) & (points <= self.high + slack) & near).all(axis=0)
 
     def slopes(self, points: np.ndarray, units: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -109,10 +109,16 @@ class Curves:
             near = ~on & (gap < 0.01 * squares[nearest])
             if near.any():
                 feet = (batch - offsets[:, each, nearest])[:, near]
-                landed = self.correct(feet, chords[:, nearest[near]]).points
-                on[near] = self.distance(batch[:, near], landed) < 0.1 * np.sqrt(gap[near]) + 1e-7
+                aside = self._off_curve(batch[:, near], feet, chords[:, nearest[near]])
+                on[near] = aside < 0.05 * np.sqrt(gap[near]) + 1e-7
             result[first : first + chunk] = on
         return result
+
+    def _off_curve(self, points: np.ndarray, guesses: np.ndarray, chords: np.ndarray) -> np.ndarray:
+        """How far each point is from the curve near its guess."""
+        landing, units = self.correct(guesses, chords), self.units(guesses)
+        offsets, tangents = (points - landing.points) / units, landing.tangents / units
+        return np.linalg.norm(offsets - (offsets * tangents).sum(axis=0) * tangents, axis=0)
 
 
 def _extent(values: np.ndarray, typical: float, doubt: float) -> tuple[float, float, float]:
@@ -126,7 +132,8 @@ def _extent(values: np.ndarray, typical: float, doubt: float) -> tuple[float, fl
     spread = high - low
     if spread < 1e-8 * abs(high) + 1e4 * doubt:
         spread = min(typical, abs(high)) if typical != 1 else abs(high)
-    return (low + high) / 2, spread, max(np.percentile(np.abs(present), 10), 1e-9 * spread)
+    least = (1e-3 if low < 0 < high else 1e-9) * spread
+    return (low + high) / 2, spread, max(np.percentile(np.abs(present), 10), least)
 
 
 def _solve(matrices: np.ndarray, sides: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

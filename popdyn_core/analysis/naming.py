@@ -55,7 +55,7 @@ def _name_junction(curves: Curves, point: np.ndarray, chord: np.ndarray) -> Verd
         for amplitude in AMPLITUDES:
             guesses = point + amplitude * direction * [1, 2, 4, -1, -2, -4]
             landing = curves.correct(guesses, np.repeat(direction, 6, axis=1))
-            near = curves.distance(guesses, landing.points) < min(0.5, 1e3 * amplitude)
+            near = curves.distance(guesses, landing.points) < 1
             found = landing.converged & near
             if amplitude <= 1e-2 and found.any():
                 offshoots = landing.points[:, found]

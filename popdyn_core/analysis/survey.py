@@ -10,6 +10,7 @@ from popdyn_core.analysis.crossings import crossings, growth_rates, refine
 from popdyn_core.analysis.curves import Curves
 from popdyn_core.analysis.families import find_families
 from popdyn_core.analysis.naming import Verdict, name_crossing
+from popdyn_core.analysis.roots import distinct
 from popdyn_core.analysis.stability import neutral_directions, settled_eigenvalues
 from popdyn_core.models import Model
 from popdyn_core.progress import progress
@@ -39,7 +40,7 @@ class Branch:
 
 
 class Survey:
-    """The `branches` within a range of the parameter, and the `verdicts` on their special points."""
+    """The `branches` within a range of the parameter, and `verdicts` on their special points."""
 
     def __init__(self, balance: Balance, span: tuple[float, float]) -> None:
         self.balance = balance
@@ -63,14 +64,27 @@ class Survey:
         found = scattered_equilibria(self.balance, span)
         if not found.size:
             return found
+        if not np.isfinite(self.balance.low).all():
+            found = self._near_zero_if_endless(found, span)
         eigenvalues = settled_eigenvalues(self.balance, found)
         in_family = find_families(self.balance, found, eigenvalues)[1]
         self.has_families = len(np.unique(found[-1, in_family].round(9))) > 10
-        # Start from simple roots, and from small ones when there is no end to them.
-        size = np.log10(np.abs(found[:-1]).max(axis=0) + 1).round()
-        size *= not np.isfinite(self.balance.low).all()
-        order = np.lexsort((size, neutral_directions(self.balance, eigenvalues) > 0))
+        neutral = neutral_directions(self.balance, eigenvalues) > 0
+        in_family |= neutral & self.has_families
+        order = np.argsort(neutral, kind="stable")
         return found[:, order[~in_family[order]]]
+
+    def _near_zero_if_endless(self, found: np.ndarray, span: tuple[float, float]) -> np.ndarray:
+        """Equations such as sin x = r have no end of branches."""
+        sizes = np.abs(found[:-1]).max(axis=0)
+        for value in span:
+            roots = distinct(self.balance, found[:, found[-1] == value])[0]
+            eigenvalues = settled_eigenvalues(self.balance, roots) if roots.size else roots.T
+            simple = roots[:-1, neutral_directions(self.balance, eigenvalues) == 0]
+            if simple.shape[1] > max(25, 2**self.balance.size):
+                self.complete = False
+                return found[:, sizes <= np.sort(np.abs(simple).max(axis=0))[8]]
+        return found
 
     def _follow_all(self, waiting: np.ndarray) -> None:
         curves, repeats = self.curves, self.balance.model.repeats
@@ -90,7 +104,8 @@ class Survey:
                 for other in paths:
                     unseen = self._off_path(unseen, other)
                 paths.append(path)
-                if path.shape[1] > 2 and unseen.shape[1] > 0.2 * samples.shape[1]:
+                upright = np.ptp(path[-1]) < 1e-9 * curves.units(path)[-1].min()
+                if not upright and unseen.shape[1] > 0.2 * samples.shape[1]:
                     offshoots = self._examine(path)
                     for other in paths:
                         offshoots = self._off_path(offshoots, other)

@@ -1,0 +1,115 @@
+"""Eigenvalues, and the trace and determinant that stand for a pair of them."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from numpy.typing import ArrayLike
+
+from popdyn_core.errors import ModelError
+from popdyn_core.models import Model
+from popdyn_core.views import style
+from popdyn_core.views.layers import backdrop
+from popdyn_core.views.markers import STABLE_SHADE, dots, round_up
+
+WORD = {"ha": "center", "va": "center", "fontsize": 9, "color": "#444444", "clip_on": True}
+
+
+def eigenvalues(ax: Axes, values: Any, discrete: bool | Model, reach: float | None = None) -> None:
+    """Draw eigenvalues against the unit circle (a map) or the imaginary axis (a flow).
+
+    `values` is an array, an equilibrium or a list of equilibria. `discrete` is True for a map;
+    the model itself will do. `reach` fixes the axes, and a value beyond it shows at the edge.
+    """
+    discrete = bool(getattr(discrete, "discrete", discrete))
+    parts: Any = values if isinstance(values, list | tuple) else [values]
+    found = np.concatenate([[], *(np.ravel(getattr(p, "eigenvalues", p)) for p in parts)]) + 0j
+    found = found[np.isfinite(found)]
+    if reach is None:
+        sizes = np.maximum(np.abs(found.real), np.abs(found.imag))
+        largest = sizes[sizes < 1e30].max(initial=0.0)
+        reach = (
+            1.6 * 2 ** np.ceil(np.log2(max(largest / 1.5, 1)))
+            if discrete
+            else round_up(1.1 * largest)
+        )
+    backdrop(ax, _paint_plane, discrete, float(reach))
+    decays = np.abs(found) < 1 - 1e-12 if discrete else found.real < 0
+    dots(ax, np.clip([found.real, found.imag], -reach, reach), decays, style.PREDATOR)
+
+
+def _paint_plane(ax: Axes, discrete: bool, reach: float) -> None:
+    edge = 1.06 * reach
+    if discrete:
+        turn = np.linspace(0, 2 * np.pi, 200)
+        ax.fill(np.cos(turn), np.sin(turn), facecolor=STABLE_SHADE, edgecolor=style.INK)
+    else:
+        ax.fill([-edge, 0, 0, -edge], [-edge, -edge, edge, edge], color=STABLE_SHADE)
+    ax.axhline(0, color=style.GREY, linewidth=0.7)
+    ax.axvline(0, color=style.GREY if discrete else style.INK, linewidth=0.7 if discrete else 1)
+    ax.set(xlim=(-edge, edge), ylim=(-edge, edge), xlabel="Re λ", ylabel="Im λ")
+    if discrete:
+        ax.set_aspect("equal")
+
+
+def stability_triangle(ax: Axes, jacobian: ArrayLike | None = None) -> None:
+    """Mark a map's 2 × 2 Jacobian by its trace β and determinant γ. Inside, |β| < 1 + γ < 2."""
+    backdrop(ax, _paint_triangle)
+    if jacobian is not None:
+        trace, determinant = _trace_and_determinant(jacobian)
+        stable = abs(trace) + 1e-12 < 1 + determinant < 2 - 1e-12
+        dots(
+            ax,
+            [[np.clip(trace, -2.9, 2.9)], [np.clip(determinant, -1.7, 2.1)]],
+            [stable],
+            style.PREDATOR,
+        )
+
+
+def _paint_triangle(ax: Axes) -> None:
+    ax.fill([-2, 2, 0], [1, 1, -1], facecolor=STABLE_SHADE, edgecolor=style.INK)
+    traces = np.linspace(-2, 2, 100)
+    ax.plot(traces, traces**2 / 4, ":", color="#666666", linewidth=1)
+    _words(ax, [(0, 0.68, "spirals"), (0, -0.33, "nodes"), (0, 1.25, "complex, |λ| = 1")])
+    _words(ax, [(1.85, -0.3, "λ = 1"), (-1.85, -0.3, "λ = −1")])
+    ax.set(xlim=(-3, 3), ylim=(-1.8, 2.2), xlabel="β, trace", ylabel="γ, determinant")
+
+
+def trace_determinant(ax: Axes, jacobian: ArrayLike | None = None, reach: float = 4.0) -> None:
+    """Mark a flow's 2 × 2 Jacobian among nodes, spirals and saddles, for traces up to `reach`."""
+    backdrop(ax, _paint_regions, reach)
+    if jacobian is not None:
+        trace, determinant = _trace_and_determinant(jacobian)
+        top = reach**2 / 4
+        place = [[np.clip(trace, -reach, reach)], [np.clip(determinant, -top / 2, top)]]
+        dots(ax, place, [trace < -1e-12 and determinant > 1e-12], style.PREDATOR)
+
+
+def _paint_regions(ax: Axes, reach: float) -> None:
+    side, top = 1.05 * reach, 1.08 * reach**2 / 4
+    ax.fill([-side, 0, 0, -side], [0, 0, top, top], color=STABLE_SHADE)
+    traces = np.linspace(-side, side, 200)
+    ax.plot(traces, traces**2 / 4, ":", color="#666666", linewidth=1)
+    ax.plot([-side, side, np.nan, 0, 0], [0, 0, np.nan, 0, top], color=style.INK, linewidth=1)
+    for sign, word in ((-1, "stable"), (1, "unstable")):
+        _words(ax, [(0.38 * sign * side, 0.8 * top, f"{word}\nspiral")])
+        _words(ax, [(0.77 * sign * side, 0.15 * top, f"{word}\nnode")])
+    _words(ax, [(0, -0.3 * top, "saddle")])
+    ax.set(xlim=(-side, side), ylim=(-0.55 * top, top), xlabel="trace", ylabel="determinant")
+
+
+def _words(ax: Axes, words: Iterable[tuple[float, float, str]]) -> None:
+    for x, y, text in words:
+        ax.text(x, y, text, **WORD)  # type: ignore[arg-type]
+
+
+def _trace_and_determinant(jacobian: ArrayLike) -> tuple[float, float]:
+    matrix = np.asarray(jacobian, dtype=float)
+    if matrix.shape != (2, 2):
+        raise ModelError(
+            f"The Jacobian has shape {matrix.shape}; give a 2 × 2 matrix, "
+            "such as model.jacobian_at(state) for a model of two variables."
+        )
+    (a, b), (c, d) = matrix.tolist()
+    return a + d, a * d - b * c
