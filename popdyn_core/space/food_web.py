@@ -1,0 +1,179 @@
+"""Any web of who eats whom, in which predators chase their prey and prey flee."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any, Self
+
+import numpy as np
+import sympy as sp
+
+from popdyn_core.errors import ModelError, finite_number, whole_number, within_limit
+from popdyn_core.models import Flow
+from popdyn_core.models.typesetting import latex_name
+from popdyn_core.space.grid import Grid
+from popdyn_core.space.links import (
+    MAX_SPECIES,
+    has_loop,
+    read_links,
+    read_rates,
+    species_name,
+    subscript,
+)
+from popdyn_core.space.model import SpatialModel
+from popdyn_core.space.pursuit import Pursuit, missing_diffusion
+from popdyn_core.space.stepping import lowest
+from popdyn_core.space.typesetting import typeset_in_space
+
+Rates = float | Mapping[Any, float]
+
+_MOVEMENT = {"pursuit": "beta", "evasion": "delta", "diffusion": "D"}
+
+
+class FoodWeb(SpatialModel):
+    """∂Pₙ/∂t = Sₙ - ∇·(PₙVₙ) + Dₙ∇²Pₙ, from links (eater, eaten) such as [(2, 1), (3, 2)].
+
+    Each rate is one number for all, or a dictionary for those that differ from the default.
+    By link: the eater's `gain` b₂₁ and `pursuit` β₂₁, and the prey's `loss` d₁₂ and `evasion` δ₁₂.
+    By species: `growth` b₁ if it has no prey, `death` d₂ if it has no predator, and `diffusion`.
+    `species` sets their order, and may add some that have no link.
+    """
+
+    def __init__(
+        self,
+        links: Iterable[tuple[Any, Any]],
+        grid: Grid | None = None,
+        *,
+        growth: Rates = 1.0,
+        death: Rates = 1.0,
+        gain: Rates = 1.0,
+        loss: Rates = 1.0,
+        pursuit: Rates = 0.0,
+        evasion: Rates = 0.0,
+        diffusion: Rates = 0.0,
+        species: Iterable[Any] | None = None,
+    ) -> None:
+        self._links, everyone = read_links(links, species)
+        eaters, eaten = ({link[side] for link in self._links} for side in (0, 1))
+        # For each kind of rate, the name of the parameter that holds it for each link or species.
+        self._names: dict[str, dict[Any, str]] = {}
+        values: dict[str, float] = {}
+        meanings: dict[str, str] = {}
+
+        def declare(kind: str, letter: str, given: Rates, owners: Any) -> None:
+            moves = kind in _MOVEMENT
+            self._names[kind] = {}
+            for owner, rate in read_rates(kind, given, owners, everyone, float(not moves)).items():
+                who = (owner,) if isinstance(owner, str) else owner
+                who = who[::-1] if kind in ("loss", "evasion") else who
+                shared = moves and not isinstance(given, Mapping)
+                name = letter if shared else f"{letter}_{subscript(*who)}"
+                if name in everyone or (name in values and not shared):
+                    raise ModelError(f"{name!r} would name two things; rename a species.")
+                self._names[kind][owner], values[name], meanings[name] = name, rate, kind
+
+        declare("growth", "b", growth, [name for name in everyone if name not in eaters])
+        declare("gain", "b", gain, self._links)
+        declare("loss", "d", loss, self._links)
+        declare("death", "d", death, [name for name in everyone if name not in eaten])
+        flow = Flow(self._sources(everyone), params=values, meanings=meanings)
+        super().__init__(flow, grid)
+        declare("pursuit", "beta", pursuit, self._links)
+        declare("evasion", "delta", evasion, self._links)
+        declare("diffusion", "D", diffusion, everyone)
+        self._own = {name: value for name, value in values.items() if name not in flow.params}
+        self._own_meanings = {name: meanings[name] for name in self._own}
+        self._loop = has_loop(self._links, everyone)
+        self._check_posed()
+
+    @classmethod
+    def chain(cls, length: int, grid: Grid | None = None, **rates: Any) -> Self:
+        """Species 1 to `length`, each eating the one before."""
+        length = whole_number("The length of the chain", length, low=1)
+        within_limit("species", length, MAX_SPECIES)
+        links = [(n + 1, n) for n in range(1, length)]
+        return cls(links, grid, species=range(1, length + 1), **rates)
+
+    @property
+    def links(self) -> tuple[tuple[str, str], ...]:
+        """Pairs of variables, (eater, eaten)."""
+        return self._links
+
+    def variable(self, name: object) -> str:
+        return super().variable(species_name(name))
+
+    def movement_matrix(self) -> np.ndarray:
+        """M, for which the velocity of species n is the sum over i of M[n, i] ∇Pᵢ."""
+        matrix, params = np.zeros((len(self.variables),) * 2), self.params
+        for link in self._links:
+            eater, eaten = map(self.variables.index, link)
+            matrix[eater, eaten] += params[self._names["pursuit"][link]]
+            matrix[eaten, eater] -= params[self._names["evasion"][link]]
+        return matrix
+
+    def diffusion_matrix(self, state: np.ndarray) -> np.ndarray:
+        return np.diag(self._diffusion()) - state[:, None] * self.movement_matrix()
+
+    def _diffusion(self) -> np.ndarray:
+        return np.array([self._own[name] for name in self._names["diffusion"].values()])
+
+    def _sources(self, species: tuple[str, ...]) -> dict[str, sp.Expr]:
+        per_head = dict.fromkeys(species, sp.S.Zero)
+        for kind, sign in (("growth", 1), ("death", -1)):
+            for name, rate in self._names[kind].items():
+                per_head[name] += sign * sp.Symbol(rate)
+        for link in self._links:
+            eater, eaten = link
+            per_head[eater] += sp.Symbol(self._names["gain"][link]) * sp.Symbol(eaten)
+            per_head[eaten] -= sp.Symbol(self._names["loss"][link]) * sp.Symbol(eater)
+        return {name: sp.Symbol(name) * rate for name, rate in per_head.items()}
+
+    def _check_rates(self) -> None:
+        meanings = self.meanings
+        for name, value in self.params.items():
+            finite_number(f"The {meanings[name]} rate {name}", value, 0)
+
+    def _check_posed(self) -> None:
+        """With no diffusion the scale of the densities is immaterial, so a sample can tell."""
+        if not self._loop or self._diffusion().any():
+            return
+        densities = 10 ** np.random.default_rng(0).uniform(-3, 0, (len(self.variables), 500))
+        if missing_diffusion(densities, self.movement_matrix(), self._diffusion()):
+            raise ModelError(
+                "The web is ill-posed, because its links form a loop round which pursuit and "
+                "evasion act as backward diffusion; diffusion is needed, as in diffusion=0.1."
+            )
+
+    def _read(self, start: Mapping[Any, Any]) -> np.ndarray:
+        fields = super()._read(start)
+        for name, least in zip(self.variables, lowest(fields)):
+            finite_number(f"The lowest start of {name}", least, 0)
+        return fields
+
+    def _scheme(self, stiff: bool) -> Pursuit:
+        return Pursuit(self.flow, self.movement_matrix(), self._diffusion(), self.grid, self._loop)
+
+    def __repr__(self) -> str:
+        """The call that makes this model."""
+        arguments = [repr(list(self._links)), f"grid={self._grid!r}"]
+        for kind, parameters in self._names.items():
+            rates = {owner: self.params[name] for owner, name in parameters.items()}
+            shared = _MOVEMENT.get(kind) in self._own
+            alike = kind not in _MOVEMENT and len(set(rates.values())) == 1
+            arguments.append(f"{kind}={max(rates.values()) if shared or alike else rates!r}")
+        return f"FoodWeb({', '.join(arguments)}, species={list(self.variables)!r})"
+
+    def _repr_latex_(self) -> str:
+        pulls = dict.fromkeys(self.variables, "")
+        for kind, sign, mover in (("pursuit", "+", 0), ("evasion", "-", 1)):
+            for link, rate in self._names[kind].items():
+                if self._own[rate]:
+                    other = latex_name(link[1 - mover])
+                    pulls[link[mover]] += rf" {sign} {latex_name(rate)} \nabla {other}"
+        movement = dict.fromkeys(self.variables, "")
+        for name, rate in self._names["diffusion"].items():
+            shown, velocity = latex_name(name), pulls[name].removeprefix(" + ")
+            if velocity:
+                movement[name] += rf"- \nabla \cdot \left[{shown} \left({velocity}\right)\right]"
+            if self._own[rate]:
+                movement[name] += rf" + {latex_name(rate)} \nabla^2 {shown}"
+        in_use = {name: v for name, v in self.params.items() if v or name not in self._own}
+        return typeset_in_space(self.flow, movement, in_use)

@@ -1,0 +1,222 @@
+"""What models in space share: a well-mixed flow, rates of movement, a grid, and how to run."""
+
+import copy
+import warnings
+from collections.abc import Mapping
+from types import MappingProxyType
+from typing import Any, Self
+
+import numpy as np
+
+from popdyn_core.errors import (
+    ModelError,
+    finite_number,
+    positive_number,
+    whole_number,
+    within_limit,
+)
+from popdyn_core.models import Flow, names
+from popdyn_core.models.declarations import Interval, as_mapping
+from popdyn_core.models.trajectory import MAX_STORED_NUMBERS
+from popdyn_core.progress import progress
+from popdyn_core.space.fields import Snapshot, SpatialRun, read_field
+from popdyn_core.space.grid import Grid, require_grid
+from popdyn_core.space.stepping import Scheme, Solver, lowest, per_variable
+
+MAX_VALUES = 10_000_000
+FRAMES_TRACED = 500
+
+
+class CoarseGridWarning(UserWarning):
+    """The cells are too wide for the ripples that grow, so the pattern is the grid's own."""
+
+
+class SpatialModel:
+    """A model never changes: `at` and `on` return copies."""
+
+    def __init__(self, flow: Flow, grid: Grid | None) -> None:
+        self._flow = flow
+        self._grid = None if grid is None else require_grid(grid)
+        # The parameters of movement, which the flow does not have.
+        self._own: dict[str, float] = {}
+        self._own_ranges: dict[str, Interval] = {}
+        self._own_meanings: dict[str, str] = {}
+
+    @property
+    def flow(self) -> Flow:
+        """The same populations, well mixed."""
+        return self._flow
+
+    @property
+    def grid(self) -> Grid:
+        if self._grid is None:
+            raise ModelError("The model has no habitat; give it one, as in grid=Grid(10, 100).")
+        return self._grid
+
+    @property
+    def variables(self) -> tuple[str, ...]:
+        return self._flow.variables
+
+    @property
+    def params(self) -> Mapping[str, float]:
+        return MappingProxyType({**self._flow.params, **self._own})
+
+    @property
+    def ranges(self) -> Mapping[str, Interval]:
+        return MappingProxyType({**self._flow.ranges, **self._own_ranges})
+
+    @property
+    def bounds(self) -> Mapping[str, Interval]:
+        return self._flow.bounds
+
+    @property
+    def meanings(self) -> Mapping[str, str]:
+        return MappingProxyType({**self._own_meanings, **self._flow.meanings})
+
+    def parameter(self, name: object) -> str:
+        return names.resolve(name, self.params, "parameter")
+
+    def variable(self, name: object) -> str:
+        return self._flow.variable(name)
+
+    def at(self, /, **values: float) -> Self:
+        """A copy with other parameter values."""
+        numbers = {
+            self.parameter(name): finite_number(f"The parameter {name}", value)
+            for name, value in values.items()
+        }
+        changed = copy.copy(self)
+        changed._own = {name: numbers.pop(name, value) for name, value in self._own.items()}
+        changed._flow = self._flow.at(**numbers)
+        changed._check_rates()
+        return changed
+
+    def on(self, grid: Grid) -> Self:
+        """A copy in another habitat."""
+        changed = copy.copy(self)
+        changed._grid = require_grid(grid)
+        return changed
+
+    def diffusion_matrix(self, state: np.ndarray) -> np.ndarray:
+        """The matrix D for which small ripples on the uniform `state` spread as D∇²."""
+        raise NotImplementedError
+
+    def start(self, start: Mapping[Any, Any], noise: float = 0.0, seed: int = 0) -> Snapshot:
+        """The fields at time 0, from a number, an array or a function for each variable.
+
+        `noise` roughens each cell at random, by up to that share of its value.
+        """
+        fields = self._read(start)
+        if finite_number("The noise", noise, 0, 1):
+            fields = _roughened(fields, noise, 0.0, whole_number("The seed", seed))
+        return Snapshot(self.variables, fields)
+
+    def simulate(
+        self, start: Mapping[Any, Any], until: float, *, frames: Any = 51, tolerance: float = 1e-3
+    ) -> SpatialRun:
+        """Solve from time 0 to `until`, to a relative error of about `tolerance`.
+
+        `frames` is how many evenly spaced moments to keep, or a list of their times.
+        """
+        until = positive_number("The end time, until,", until)
+        fields = self._read(start)
+        times = _frame_times(frames, until, fields.size)
+        states = np.empty((len(fields), len(times), *fields.shape[1:]))
+        with np.errstate(all="ignore"), progress(until * (1 + 1e-9), "Solving") as bar:
+            solver = self._solver(start, fields, tolerance)
+            for index, time in enumerate(times):
+                solver.run_to(time, bar)
+                states[:, index] = solver.fields
+            solver.run_to(until, bar)
+        if doubt := self._doubt(fields, solver.fields):
+            warnings.warn(doubt, CoarseGridWarning, stacklevel=2)
+        return SpatialRun(times, states, self._snapshot(solver, start), self.grid)
+
+    def advance(
+        self,
+        state: Mapping[Any, Any],
+        by: float,
+        *,
+        noise: float = 0.0,
+        most_steps: int = 100,
+        tolerance: float = 1e-2,
+    ) -> Snapshot:
+        """The next frame of an animation: `by` later, or as far as `most_steps` steps reach.
+
+        With `noise`, fields that have become more even than that share are roughened again, as
+        the weather would do, so that an instability always has something to grow from.
+        """
+        by = positive_number("The time to advance by", by)
+        noise = finite_number("The noise", noise, 0, 1)
+        most_steps = whole_number("most_steps", most_steps, low=1)
+        fields, time = self._read(state), getattr(state, "t", 0.0)
+        rows, swing = fields.reshape(len(fields), -1), getattr(state, "_swing", 0.0)
+        if noise and (np.ptp(rows, axis=1) <= noise * (np.abs(rows).max(axis=1) + swing)).all():
+            fields = _roughened(fields, noise, swing, seed=hash(time) % 2**32)
+        with np.errstate(all="ignore"):
+            solver = self._solver(state, fields, tolerance, time, negligible=noise / 100)
+            solver.run_to(time + by, most_steps=most_steps)
+        following = self._snapshot(solver, state)
+        if isinstance(state, Snapshot) and tuple(state) == self.variables:
+            following.trace = np.vstack([state.trace[1 - FRAMES_TRACED :], following.trace])
+        return following
+
+    def _read(self, start: Mapping[Any, Any]) -> np.ndarray:
+        example = repr(dict.fromkeys(self.variables[:4], 0.5))
+        given = {self.variable(k): v for k, v in as_mapping("The start", start, example).items()}
+        self._flow.state_vector(dict.fromkeys(given, 0))  # names any that is missing
+        size = len(given) * int(np.prod(self.grid.cells))
+        within_limit("values (cells times variables)", size, MAX_VALUES)
+        return np.array([read_field(name, given[name], self.grid) for name in self.variables])
+
+    def _solver(
+        self, before: Any, fields: np.ndarray, tolerance: float, time: float = 0.0, **options: Any
+    ) -> Solver:
+        tolerance = finite_number("The tolerance", tolerance, 1e-10, 0.1)
+        scheme = self._scheme(getattr(before, "_stiff", False))
+        step = getattr(before, "_step", None)
+        return Solver(scheme, self.variables, fields, tolerance, step, time, **options)
+
+    def _snapshot(self, solver: Solver, before: Any) -> Snapshot:
+        state = Snapshot(self.variables, solver.fields, float(solver.time))
+        state._step, state._stiff = solver.step, solver.scheme.stiff
+        state._swing = np.maximum(getattr(before, "_swing", 0.0), -lowest(solver.fields))
+        return state
+
+    def _scheme(self, stiff: bool) -> Scheme:
+        raise NotImplementedError
+
+    def _check_rates(self) -> None:
+        raise NotImplementedError
+
+    def _doubt(self, first: np.ndarray, last: np.ndarray) -> str:
+        """Why the grid cannot be trusted for a run between these fields, if it cannot."""
+        return ""
+
+    def _identity(self) -> tuple[Any, ...]:
+        own = tuple(self._own.items()), tuple(self._own_ranges.items())
+        return type(self), self._flow, self._grid, own
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, SpatialModel) and self._identity() == other._identity()
+
+    def __hash__(self) -> int:
+        return hash(self._identity())
+
+
+def _roughened(fields: np.ndarray, noise: float, swing: Any, seed: int) -> np.ndarray:
+    """An empty cell stays empty. A signed variable may rest at zero, so `swing` is its scale."""
+    jitter = np.random.default_rng(seed).uniform(-noise, noise, fields.shape)
+    return fields + jitter * (np.abs(fields) + per_variable(swing, fields))
+
+
+def _frame_times(frames: Any, until: float, values: int) -> np.ndarray:
+    listed = isinstance(frames, list | tuple | range) or getattr(frames, "ndim", 0) > 0
+    count = len(frames) if listed else whole_number("The number of frames", frames, low=1)
+    within_limit("numbers to store (frames times cells)", count * values, MAX_STORED_NUMBERS)
+    if not listed:
+        return np.linspace(0, until, count) if count > 1 else np.array([until])
+    times = np.array([finite_number("A frame's time", time, 0, until) for time in frames])
+    if not count or (np.diff(times) <= 0).any():
+        raise ModelError(f"The frames are {frames!r:.40}; list times that rise, as in [0, 5, 20].")
+    return times

@@ -1,0 +1,96 @@
+"""Step a food web: finite volumes in space, and a Runge-Kutta method that keeps signs in time.
+
+What leaves one cell enters its neighbour, so movement conserves every total. What leaves is at
+most a set share of what is there, so a short enough step leaves no density below zero.
+"""
+
+import math
+
+import numpy as np
+
+from popdyn_core.errors import BlowUpError
+from popdyn_core.models import Flow
+from popdyn_core.space.grid import Grid
+from popdyn_core.space.kinetics import kinetics
+from popdyn_core.space.stepping import Trial, mean_and_spread, per_variable
+
+UNDERFLOW = 1e-250
+STEPS_BETWEEN_CHECKS = 20
+
+
+class Pursuit:
+    """Species n moves with the velocity Σ movement[n, i] ∇Pᵢ, and diffuses."""
+
+    stiff = False
+
+    def __init__(
+        self, flow: Flow, movement: np.ndarray, diffusion: np.ndarray, grid: Grid, loop: bool
+    ) -> None:
+        self._react, self._grid = kinetics(flow), grid
+        self._movement, self._diffusion, self._loop = movement, diffusion, loop
+        self._moves = bool(movement.any() or diffusion.any())
+        self._steps = 0
+
+    def prepare(self, fields: np.ndarray, time: float) -> float:
+        rows = fields.reshape(len(fields), -1)
+        if self._loop and self._steps % STEPS_BETWEEN_CHECKS == 0:
+            self._check_posed(rows, time)
+        self._steps += 1
+        self._first = self.rates(fields)
+        emptying = -(self._first / (fields + UNDERFLOW)).min()
+        # The shortest ripple turns fastest, and the method is stable up to √3 radians a step.
+        crowded = np.abs(rows.max(axis=1)[:, None] * self._movement)
+        turning = np.abs(np.linalg.eigvals(crowded)).max() if np.isfinite(crowded).all() else 0
+        sharpest = sum(4 / width**2 for width in self._grid.spacing)
+        fastest = max(emptying / 0.9, sharpest * (turning / 1.6 + self._diffusion.max() / 2))
+        return 1 / fastest if fastest > 0 else math.inf
+
+    def rates(self, fields: np.ndarray) -> np.ndarray:
+        rates = self._react(fields)
+        for axis, width in enumerate(self._grid.spacing if self._moves else (), start=1):
+            flux = self._flux(fields.swapaxes(1, axis), width)
+            along = rates.swapaxes(1, axis)
+            along -= flux[:, 1:] - flux[:, :-1]
+        return rates
+
+    def attempt(self, fields: np.ndarray, step: float) -> Trial:
+        """Shu and Osher's third-order method: an average of Euler steps, so it keeps signs."""
+        first = fields + step * self._first
+        second = first + step * self.rates(first)
+        midway = fields + (second - fields) / 4
+        new = fields + (midway + step * self.rates(midway) - fields) * (2 / 3)
+        new[np.abs(new) < UNDERFLOW] = 0
+        mean, spread = mean_and_spread(new - (fields + second) / 2)
+        return Trial(new, mean, spread + (0 if new.min() >= 0 else math.inf))
+
+    def _flux(self, fields: np.ndarray, width: float) -> np.ndarray:
+        """The flow across every face along axis 1, edges included, over the width of a cell."""
+        if self._grid.periodic:
+            padded = np.concatenate([fields[:, -2:], fields, fields[:, :2]], axis=1)
+        else:  # a mirror image makes every gradient vanish at a wall
+            padded = np.concatenate([fields[:, 1::-1], fields, fields[:, :-3:-1]], axis=1)
+        cells = padded[:, 1:-1]
+        rise = cells[:, 1:] - cells[:, :-1]
+        velocity = (self._movement / width**2 @ rise.reshape(len(rise), -1)).reshape(rise.shape)
+        # The density at a face is read from the cell upstream, along a slope that stays positive.
+        lean = np.minimum(np.maximum((padded[:, 2:] - padded[:, :-2]) / 4, -cells), cells)
+        carried = np.where(velocity > 0, (cells + lean)[:, :-1], (cells - lean)[:, 1:])
+        return velocity * carried - per_variable(self._diffusion / width**2, rise) * rise
+
+    def _check_posed(self, rows: np.ndarray, time: float) -> None:
+        sample = rows[:, :: max(1, rows.shape[1] // 200) | 1]
+        densities = np.concatenate([sample, rows[:, rows.argmax(axis=1)]], axis=1)
+        if missing := missing_diffusion(densities, self._movement, self._diffusion):
+            raise BlowUpError(
+                f"At t = {time:.4g} the web is ill-posed, because round a loop of links pursuit "
+                "and evasion act as backward diffusion; more diffusion is needed, at least "
+                f"{missing:.2g} more for every species.",
+                time,
+            )
+
+
+def missing_diffusion(densities: np.ndarray, movement: np.ndarray, diffusion: np.ndarray) -> float:
+    """How strongly movement sharpens the shortest ripples, at the worst column of densities."""
+    matrices = densities.T[:, :, None] * movement - np.diag(diffusion)
+    sharpening = float(np.linalg.eigvals(matrices).real.max())
+    return sharpening if sharpening > 1e-6 * np.abs(matrices).max() else 0.0

@@ -1,0 +1,192 @@
+"""How fast small ripples on a uniform state grow, and which of them fit the habitat."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from popdyn_core.errors import ModelError
+from popdyn_core.models import Flow
+from popdyn_core.space.grid import Grid
+from popdyn_core.space.model import SpatialModel
+
+CELLS_PER_WAVE = 6  # fewer, and second differences misjudge k² by over 9%
+CELLS_PER_SHORTEST_WAVE = 2.5
+
+State = tuple[float, ...]
+
+
+def dispersion(model: SpatialModel, state: Any, k: ArrayLike) -> Any:
+    """The largest real growth rate of a ripple on the uniform `state`, at each wavenumber k."""
+    ripples = Ripples(model, read_state("dispersion", model, state))
+    try:
+        wavenumbers = np.asarray(k, dtype=float)
+    except (TypeError, ValueError):
+        wavenumbers = np.array(np.nan)
+    if not (np.abs(wavenumbers) < 1e50).all():
+        raise ModelError(f"The wavenumber k is {k!r:.40}; give finite numbers.")
+    return ripples.growth(wavenumbers)[()]
+
+
+class Ripples:
+    """The linearised model: a ripple of wavenumber k obeys the matrix A - k²D."""
+
+    def __init__(self, model: SpatialModel, state: State) -> None:
+        self.reaction = model.flow.jacobian_at(state)
+        self.diffusion = model.diffusion_matrix(np.array(state))
+        if not np.isfinite(self.reaction).all():
+            raise ModelError("The equations have no finite slope at that state; choose another.")
+        self.round_off = 1e-10 * np.abs(self.reaction).max()
+
+    def growth(self, k: ArrayLike) -> np.ndarray:
+        matrices = self.reaction - np.square(k)[..., None, None] * self.diffusion
+        if len(self.reaction) != 2:
+            return np.linalg.eigvals(matrices).real.max(axis=-1)
+        # The quadratic formula is thirty times faster, which matters for a grid's many modes.
+        (a, b), (c, d) = np.moveaxis(matrices, (-2, -1), (0, 1))
+        middle, square = (a + d) / 2, ((a - d) / 2) ** 2 + b * c
+        root = np.sqrt(np.maximum(square, 0))
+        with np.errstate(all="ignore"):
+            without_cancelling = (a * d - b * c) / (middle - root)
+        return np.where((square > 0) & (middle < 0), without_cancelling, middle + root)
+
+    def survey(self) -> np.ndarray:
+        """Wavenumbers from 0 to far beyond any at which reaction and movement compete."""
+        speeds = np.abs(self.diffusion[self.diffusion != 0])
+        rates = np.abs(self.reaction[self.reaction != 0])
+        if not speeds.size or not rates.size:
+            return np.zeros(1)
+        low, high = np.sqrt([rates.min() / speeds.max(), rates.max() / speeds.min()])
+        return np.append(0, np.geomspace(low / 100, high * 100, 400))
+
+    def peak(self) -> tuple[float, float]:
+        """The wavenumber that grows fastest on an endless line, and its growth rate."""
+        k = self.survey()
+        for _ in range(4):
+            growth = self.growth(k)
+            best = int(np.argmax(growth))
+            if best == 0 or growth[best] <= growth[0] + self.round_off * (k[0] == 0):
+                return float(k[0]), float(growth[0])
+            found = float(k[best]), float(growth[best])
+            k = np.linspace(k[best - 1], k[min(best + 1, len(k) - 1)], 41)
+        return found
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Modes:
+    """The modes that grow: their `numbers` (n, or (n, m) in 2-D), wavenumbers `k` and `growth`.
+
+    Mode 0 is the uniform one. `warning` is empty unless the grid is too coarse for them.
+    """
+
+    numbers: list[Any]
+    k: np.ndarray
+    growth: np.ndarray
+    warning: str
+
+    @property
+    def fastest(self) -> Any:
+        return self.numbers[int(np.argmax(self.growth))] if self.numbers else None
+
+    def __len__(self) -> int:
+        return len(self.numbers)
+
+    def __repr__(self) -> str:
+        return f"{self._summary()} {self.warning}".strip()
+
+    def _summary(self) -> str:
+        if not self.numbers:
+            return "No mode grows."
+        best = int(np.argmax(self.growth))
+        rate, first, last = f"{self.growth[best]:.3g}", self.numbers[0], self.numbers[-1]
+        if self.k[best] == 0:
+            return f"Unstable even when well mixed: the uniform mode grows fastest, at rate {rate}."
+        if len(self) == 1:
+            return f"Only mode {first} grows, at rate {rate}."
+        if isinstance(first, int) and last - first + 1 == len(self):
+            return f"Modes {first} to {last} grow; {self.fastest} is fastest, at rate {rate}."
+        wavelength = f"{2 * np.pi / self.k[best]:.3g}"
+        return f"{len(self)} modes grow; the fastest has wavelength {wavelength} and rate {rate}."
+
+
+def unstable_modes(model: SpatialModel, state: Any) -> Modes:
+    """The ripples on the uniform `state` that both fit the habitat and grow."""
+    return _unstable_modes(model, read_state("unstable_modes", model, state))
+
+
+@lru_cache(maxsize=16)  # an animation asks again in every frame
+def _unstable_modes(model: SpatialModel, state: State) -> Modes:
+    ripples = Ripples(model, state)
+    k = wavenumbers(model.grid)
+    growth = ripples.growth(k)
+    grows = growth > ripples.round_off
+    numbers = [n[0] if len(n) == 1 else tuple(n) for n in np.argwhere(grows).tolist()]
+    k, growth = k[grows], growth[grows]
+    k.flags.writeable = growth.flags.writeable = False
+    return Modes(numbers, k, growth, grid_doubt(model, state))
+
+
+def wavenumbers(grid: Grid) -> np.ndarray:
+    """The wavenumber of each mode, [n] or [n, m]: n half waves fit, or n whole ones if periodic."""
+    per_axis = [
+        2 * np.pi / length * np.arange(n // 2 + 1)
+        if grid.periodic
+        else np.pi / length * np.arange(n)
+        for length, n in zip(grid.size, grid.cells)
+    ]
+    return per_axis[0] if grid.ndim == 1 else np.hypot.outer(*per_axis)
+
+
+@lru_cache(maxsize=16)
+def grid_doubt(model: SpatialModel, state: State) -> str:
+    """A sentence if the grid is too coarse for the ripples that grow, and otherwise nothing."""
+    ripples, grid = Ripples(model, state), model.grid
+    k, (fastest, rate) = ripples.survey(), ripples.peak()
+    if rate <= ripples.round_off or len(k) == 1:
+        return ""
+    if fastest > k[-2]:
+        return (
+            "The shorter a ripple, the faster it grows, so no grid is fine enough; add diffusion."
+        )
+    shortest = k[ripples.growth(k) > ripples.round_off].max(initial=0)
+    shortest = 0 if shortest == k[-1] else shortest  # what does not move has no shortest ripple
+    per_length = max(CELLS_PER_WAVE * fastest, CELLS_PER_SHORTEST_WAVE * shortest) / (2 * np.pi)
+    # An axis too short to hold a growing half wave needs no more cells.
+    reach = max(shortest, 2 * fastest)
+    needed = [
+        max(n, int(np.ceil(length * per_length))) if np.pi / length < reach else n
+        for length, n in zip(grid.size, grid.cells)
+    ]
+    if needed == list(grid.cells):
+        return ""
+    cells = " × ".join(map(str, needed))
+    return f"The grid is too coarse for the modes that grow; use at least {cells} cells."
+
+
+def nearby_equilibrium(flow: Flow, guess: ArrayLike) -> State | None:
+    """The equilibrium that Newton's method reaches from `guess`, if it reaches one."""
+    state = np.array(guess, dtype=float)
+    size = np.abs(state)
+    for _ in range(30):
+        rates, jacobian = flow.rhs(state), flow.jacobian_at(state)
+        if not (np.isfinite(jacobian).all() and (np.abs([rates, state]) < 1e100).all()):
+            return None
+        if (np.abs(rates) <= 1e-13 * np.abs(jacobian) @ (np.abs(state) + size)).all():
+            return tuple(float(f"{value:.12g}") for value in state)
+        state = state - np.linalg.lstsq(jacobian, rates)[0]
+    return None
+
+
+def read_state(call: str, model: object, state: Any) -> State:
+    """A uniform state, from a dictionary, an equilibrium or a list of values."""
+    if not isinstance(model, SpatialModel):
+        raise ModelError(
+            f"{call} was given a {type(model).__name__}; give it a ReactionDiffusion or a FoodWeb."
+        )
+    state = getattr(state, "state", state)
+    if not isinstance(state, Mapping) and np.shape(state) == (len(model.variables),):
+        state = dict(zip(model.variables, state))
+    return tuple(model.flow.state_vector(state).tolist())

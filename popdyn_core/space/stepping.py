@@ -1,0 +1,159 @@
+"""Choose the steps of a run in space: as long as the error allows, and no longer."""
+
+import math
+from typing import Any, NamedTuple, NoReturn, Protocol
+
+import numpy as np
+
+from popdyn_core.errors import BlowUpError
+
+MAX_STEPS = 5_000_000
+STEPS_BETWEEN_FORECASTS = 5_000
+HUGE, TINY = 1e100, 1e-140  # their squares are still ordinary floats
+ROUND_OFF = 1e-14
+
+
+class Trial(NamedTuple):
+    """A step's result, with the mean and the standard deviation of each variable's error."""
+
+    fields: np.ndarray
+    mean_error: np.ndarray
+    spread_error: np.ndarray
+
+
+class Scheme(Protocol):
+    """A way to take one step. Fields are indexed by variable, then by cell."""
+
+    stiff: bool
+
+    def prepare(self, fields: np.ndarray, time: float) -> float:
+        """Get ready to step from `fields`, and return the longest step that is safe."""
+
+    def rates(self, fields: np.ndarray) -> np.ndarray: ...
+
+    def attempt(self, fields: np.ndarray, step: float) -> Trial: ...
+
+
+class Solver:
+    """Carries fields forward in time. A relative error below `negligible` is not worth a step."""
+
+    def __init__(
+        self,
+        scheme: Scheme,
+        variables: tuple[str, ...],
+        fields: np.ndarray,
+        tolerance: float,
+        step: float | None = None,
+        time: float = 0.0,
+        negligible: float = 0.0,
+    ) -> None:
+        self.scheme, self.variables, self.tolerance = scheme, variables, tolerance
+        self.fields, self.time, self.negligible = fields, time, negligible + ROUND_OFF
+        self.attempts = 0
+        self._size = rms(fields)
+        # A variable that starts from nothing has no scale of its own yet.
+        borrowed = 1e-9 * (self._size.max() or 1.0)
+        self._least_size = np.maximum(np.where(self._size > 0, 1e-30 * self._size, borrowed), TINY)
+        self._longest = scheme.prepare(fields, time)
+        self.step = step or self._first_step()
+        self._forecast_time = time
+
+    def run_to(self, end: float, bar: Any = None, most_steps: float = math.inf) -> None:
+        """Step until the time is `end`, or until `most_steps` have been tried."""
+        began = self.time
+        while self.time < end and (self.attempts < most_steps or self.time == began):
+            remaining = end - self.time
+            if remaining > MAX_STEPS * self._longest and most_steps == math.inf:
+                self._give_up()
+            # Equal steps land on `end` exactly, and let a scheme reuse its coefficients.
+            count = max(1, math.ceil(remaining / min(self.step, self._longest) - 1e-9))
+            if self._try(remaining / count):
+                self.time = end if count == 1 else self.time + remaining / count
+                self._longest = self.scheme.prepare(self.fields, self.time)
+                if bar is not None:
+                    bar.update(remaining / count)
+            if self.attempts % STEPS_BETWEEN_FORECASTS == 0:
+                pace = (self.time - self._forecast_time) / STEPS_BETWEEN_FORECASTS
+                if end - self.time > MAX_STEPS * pace:
+                    self._give_up()
+                self._forecast_time = self.time
+
+    def _try(self, step: float) -> bool:
+        self.attempts += 1
+        trial = self.scheme.attempt(self.fields, step)
+        size = rms(trial.fields)
+        excess = self._excess(trial, np.maximum(np.maximum(size, self._size), self._least_size))
+        factor = min(max(0.85 * (excess + 1e-9) ** -0.3, 0.2), 4.0)
+        if excess <= 1:
+            self.fields, self._size = trial.fields, size
+            if factor < 0.95:
+                self.step = step * factor
+            elif factor > 1.15:
+                self.step = max(self.step, step * factor)
+        else:
+            self.step = step * factor
+        if self._size.max() > HUGE or self.step < max(ROUND_OFF * self.time, TINY):
+            self._blow_up()
+        return excess <= 1
+
+    def _excess(self, trial: Trial, size: np.ndarray) -> float:
+        """The error of a step, as a multiple of what is allowed.
+
+        A ripple of one part in a million decides where a pattern forms, so errors are measured
+        against the change and the unevenness of the fields rather than against their size.
+        """
+        change = (rms(trial.fields - self.fields) / size).max()
+        unevenness = (mean_and_spread(trial.fields)[1] / size).max()
+        scale = max(change, 0.02 * unevenness)
+        errors = np.array([np.abs(trial.mean_error), trial.spread_error]) / size
+        allowed = self.tolerance * np.array([scale, min(scale, unevenness)]) + self.negligible
+        excess = float((errors.max(axis=1) / allowed).max())
+        return excess if math.isfinite(excess + change) else math.inf
+
+    def _first_step(self) -> float:
+        """A step in which the fields change by a small part of their unevenness."""
+        rates = self.scheme.rates(self.fields)
+        if not np.isfinite(rates).all():
+            self._blow_up()
+        size = np.maximum(self._size, self._least_size)
+        unevenness = (mean_and_spread(self.fields)[1] / size).max() + ROUND_OFF
+        pace = max((rms(rates) / size).max(), (mean_and_spread(rates)[1] / size).max() / unevenness)
+        return max(0.1 / pace, 1e-10 * self.time, TINY) if pace > 0 else math.inf
+
+    def _blow_up(self) -> NoReturn:
+        rates = np.abs(self.scheme.rates(self.fields)).reshape(len(self.fields), -1).max(axis=1)
+        name = self.variables[int(np.argmax(rates))]
+        raise BlowUpError(
+            f"The run blew up at t = {self.time:.4g}, where the rate of change of {name} grew "
+            "without limit or became undefined; change the parameters or the start.",
+            self.time,
+        )
+
+    def _give_up(self) -> NoReturn:
+        raise BlowUpError(
+            f"The run stopped at t = {self.time:.4g}, as it would pass the limit of "
+            f"{MAX_STEPS:,} steps; use fewer cells or slower rates, or stop sooner.",
+            self.time,
+        )
+
+
+def rms(fields: np.ndarray) -> np.ndarray:
+    """The root mean square of each variable."""
+    rows = fields.reshape(len(fields), -1)
+    return np.sqrt(np.vecdot(rows, rows) / rows.shape[1])
+
+
+def mean_and_spread(fields: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The mean and the standard deviation of each variable."""
+    rows = fields.reshape(len(fields), -1)
+    mean = rows.sum(axis=1) / rows.shape[1]
+    return mean, rms(rows - mean[:, None])
+
+
+def lowest(fields: np.ndarray) -> np.ndarray:
+    return fields.reshape(len(fields), -1).min(axis=1)
+
+
+def per_variable(values: Any, fields: np.ndarray) -> np.ndarray:
+    """One number for each variable, shaped to multiply `fields`."""
+    return np.reshape(values, (-1,) + (1,) * (fields.ndim - 1))

@@ -1,0 +1,59 @@
+"""Matplotlib drawings, each onto an Axes that it is given. They serve figures and panels alike."""
+
+from popdyn_core.views.branches import bifurcation_diagram
+from popdyn_core.views.branching import branching_tree, marker_and_trait, trait_histogram
+from popdyn_core.views.fields import centre_trace, field, space_time, surface
+from popdyn_core.views.frequencies import simplex
+from popdyn_core.views.genomes import genetic_distance, genome_components, genome_map
+from popdyn_core.views.invasion import fitness_landscape, invasibility
+from popdyn_core.views.layers import backdrop
+from popdyn_core.views.one_variable import cobweb, phase_line
+from popdyn_core.views.orbits import orbit_diagram
+from popdyn_core.views.plane import phase_plane
+from popdyn_core.views.regimes import regime_map
+from popdyn_core.views.ripples import dispersion_curve, mode_diagram
+from popdyn_core.views.series import time_series
+from popdyn_core.views.species import species_map, species_through_time
+from popdyn_core.views.spectrum import eigenvalues, stability_triangle, trace_determinant
+from popdyn_core.views.style import GREY, INK, PALETTE, PREDATOR, PREY, colorbar, legend, subplots
+from popdyn_core.views.webs import web_graph
+
+__all__ = [
+    "GREY",
+    "INK",
+    "PALETTE",
+    "PREDATOR",
+    "PREY",
+    "backdrop",
+    "bifurcation_diagram",
+    "branching_tree",
+    "centre_trace",
+    "cobweb",
+    "colorbar",
+    "dispersion_curve",
+    "eigenvalues",
+    "field",
+    "fitness_landscape",
+    "genetic_distance",
+    "genome_components",
+    "genome_map",
+    "invasibility",
+    "legend",
+    "marker_and_trait",
+    "mode_diagram",
+    "orbit_diagram",
+    "phase_line",
+    "phase_plane",
+    "regime_map",
+    "simplex",
+    "space_time",
+    "species_map",
+    "species_through_time",
+    "stability_triangle",
+    "subplots",
+    "surface",
+    "time_series",
+    "trace_determinant",
+    "trait_histogram",
+    "web_graph",
+]

@@ -1,0 +1,145 @@
+"""Densities in space: as curves, maps, surfaces, and through time."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from popdyn_core.errors import ModelError
+from popdyn_core.models.declarations import read_interval
+from popdyn_core.models.names import pretty
+from popdyn_core.views import style
+from popdyn_core.views.raster import show_image
+
+if TYPE_CHECKING:
+    from popdyn_core.space.fields import Snapshot, SpatialRun
+    from popdyn_core.space.model import SpatialModel
+
+# From white to each variable's own colour, so that more is always darker.
+RAMPS = ("Blues", "Oranges", "Greens", "RdPu", "YlOrBr", "PuBu", "Greys", "Greys")
+MOST_OBLONG = 4  # a thinner habitat is stretched to fill the Axes
+
+Scale = tuple[float, float] | None
+
+
+def field(
+    ax: Axes,
+    model: "SpatialModel",
+    state: Mapping[str, np.ndarray],
+    variables: Any = None,
+    scale: Scale = None,
+) -> None:
+    """One moment in space: curves on a line, or the map of one variable on a rectangle.
+
+    `scale` is (low, high). Without it the variable's bounds serve, or else round numbers.
+    """
+    grid, shown = model.grid, _chosen(model, variables)
+    ax.set_xlabel("x, position" if grid.ndim == 1 else "x")
+    if grid.ndim == 1:
+        _curves(ax, model, grid.coords[0], {name: state[name] for name in shown}, scale)
+        ax.set_xlim(0, grid.size[0])
+        return
+    name, (width, height) = shown[0], grid.size
+    _map(ax, model, name, np.transpose(state[name]), (0, width, 0, height), scale)
+    ax.set_ylabel("y")
+    ax.set_aspect("equal" if 1 / MOST_OBLONG <= width / height <= MOST_OBLONG else "auto")
+
+
+def space_time(
+    ax: Axes, model: "SpatialModel", run: "SpatialRun", variable: Any = None, scale: Scale = None
+) -> None:
+    """A whole run on a line, with position across and time upwards."""
+    gaps = np.diff(run.t)
+    if run.grid.ndim != 1 or not gaps.size or not np.allclose(gaps, gaps[0]):
+        raise ModelError("space_time needs a run on a line with even frames, as from frames=101.")
+    name = _chosen(model, variable)[0]
+    extent = 0, run.grid.size[0], run.t[0] - gaps[0] / 2, run.t[-1] + gaps[0] / 2
+    _map(ax, model, name, run[name], extent, scale)
+    ax.set_xlabel("x, position")
+    ax.set_ylabel("t, time")
+
+
+def centre_trace(
+    ax: Axes, model: "SpatialModel", state: "Snapshot", span: float, scale: Scale = None
+) -> None:
+    """The central cell through the last `span` units of time of an animation."""
+    times, *columns = state.trace[state.trace[:, 0] >= state.t - span].T
+    _curves(ax, model, times - state.t, dict(zip(model.variables, columns)), scale)
+    for name, column in zip(model.variables, columns):
+        ax.plot(0, column[-1], "o", color=style.colour(model, name), markersize=4)
+    ax.set_xlim(-span, 0.03 * span)
+    ax.set_xlabel("time before now")
+    ax.set_ylabel("at the centre")
+
+
+def surface(
+    ax: Any, model: "SpatialModel", values: np.ndarray, variable: Any, scale: Scale = None
+) -> None:
+    """One variable's field as a landscape, on Axes made with projection="3d"."""
+    if model.grid.ndim != 2 or ax.name != "3d":
+        raise ModelError("surface needs a rectangular grid, and Axes with projection='3d'.")
+    name = model.variable(variable)
+    low, high = _scale(model, {name: values}, scale)
+    look = {"cmap": _ramp(model, name), "edgecolor": style.INK, "linewidth": 0.15}
+    ax.plot_surface(*model.grid.coords, values, vmin=low, vmax=high, rcount=24, ccount=24, **look)
+    ax.set(zlim=(low, high), xticks=[0, model.grid.size[0]], yticks=[0, model.grid.size[1]])
+    ax.set_zticks([low, high])
+    ax.tick_params(pad=-2)
+    for axis, text in zip((ax.xaxis, ax.yaxis, ax.zaxis), ("x", "y", pretty(name))):
+        axis.set_label_text(text)
+        axis.labelpad = -10
+    ax.set_box_aspect((4, 3.4, 2.4), zoom=0.9)
+
+
+def _curves(
+    ax: Axes, model: Any, x: np.ndarray, curves: Mapping[str, np.ndarray], scale: Scale
+) -> None:
+    for name, values in curves.items():
+        ax.plot(x, values, color=style.colour(model, name), label=style.label(model, name))
+    low, high = _scale(model, curves, scale)
+    ax.set_ylim(low - 0.03 * (high - low), high + 0.03 * (high - low))
+    ax.set_ylabel(style.label(model, next(iter(curves))) if len(curves) == 1 else "density")
+    if len(curves) > 1:
+        style.legend(ax)
+
+
+def _map(
+    ax: Axes, model: Any, name: str, rows: np.ndarray, extent: tuple[float, ...], scale: Scale
+) -> None:
+    low, high = _scale(model, {name: rows}, scale)
+    ramp = "RdBu_r" if low == -high else _ramp(model, name)
+    show_image(ax, rows, extent, ramp, low, high)
+    style.colorbar(ax, ramp, low, high, style.label(model, name))
+
+
+def _ramp(model: Any, name: str) -> str:
+    return RAMPS[model.variables.index(name) % len(RAMPS)]
+
+
+def _chosen(model: Any, variables: Any) -> list[str]:
+    if variables is None:
+        return list(model.variables)
+    several = isinstance(variables, Sequence) and not isinstance(variables, str)
+    return [model.variable(name) for name in (variables if several else [variables])]
+
+
+def _scale(model: Any, fields: Mapping[str, np.ndarray], scale: Scale) -> tuple[float, float]:
+    if scale is not None:
+        return read_interval("The scale", scale)
+    lows, highs = zip(*(model.bounds.get(name) or _round(fields[name]) for name in fields))
+    return min(lows), max(highs)
+
+
+def _round(values: np.ndarray) -> tuple[float, float]:
+    top = round_up(float(np.abs(values).max()))
+    return -top if np.min(values) < 0 else 0.0, top
+
+
+def round_up(value: float) -> float:
+    """The next of 1, 2, 3, 5, 10, 20 ..., so that a limit seldom moves."""
+    if not 1e-200 < value < 1e200:
+        return 1.0
+    decade = 10.0 ** math.floor(math.log10(value))
+    return next(size * decade for size in (1, 2, 3, 5, 10) if size * decade >= value * 0.99)
