@@ -1,0 +1,110 @@
+"""Run a model over many seeds, so as to see its spread and not one run's luck."""
+
+import os
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import CancelledError, Executor, Future, ThreadPoolExecutor, wait
+from contextlib import contextmanager
+from typing import Any, TypeVar
+
+import numpy as np
+
+from popdyn_core.errors import ModelError, finite_number, whole_number, within_limit
+from popdyn_core.progress import progress
+
+Result = TypeVar("Result")
+
+MOST_SEEDS = 100_000
+SECONDS_BETWEEN_LOOKS = 0.2  # an endless wait cannot be interrupted on Windows
+
+_this_thread = threading.local()
+
+
+def ensemble(
+    run: Callable[[int], Result], seeds: int | Iterable[int], executor: Executor | None = None
+) -> list[Result]:
+    """`[run(seed) for seed in seeds]`, side by side. A count n stands for the seeds 1 to n.
+
+    The runs share this machine's cores, or go to `executor`, such as Dask's
+    `client.get_executor()`. The results are the same either way.
+    """
+    if not callable(run):
+        raise ModelError("ensemble needs a function of the seed; pass its name, with no brackets.")
+    chosen = _read_seeds(seeds)
+    if executor is not None:
+        if not isinstance(executor, Executor):
+            raise ModelError(
+                f"A {type(executor).__name__} is not a concurrent.futures.Executor; "
+                "for a Dask client, pass client.get_executor()."
+            )
+        return _gather(executor, run, chosen)
+    stop = threading.Event()
+    with ThreadPoolExecutor(
+        os.cpu_count(), initializer=lambda: setattr(_this_thread, "stop", stop)
+    ) as threads:
+        try:
+            return _gather(threads, run, chosen)
+        finally:
+            stop.set()  # an Interrupt reaches only this thread, so pass it on
+
+
+def spread(values: Iterable[float | None], decimals: int = 0) -> str:
+    """The median and the range, as "205 [150 to 250]". None stands for "did not happen"."""
+    given = list(values)
+    decimals = whole_number("The number of decimals", decimals)
+    known = [finite_number("A value", value) for value in given if value is not None]
+    if not known:
+        return f"in 0 of {len(given)} runs"
+    middle, low, high = (f"{v:z.{decimals}f}" for v in np.percentile(known, [50, 0, 100]))
+    text = f"{middle} [{low} to {high}]"
+    return text if len(known) == len(given) else f"{text} in {len(known)} of {len(given)} runs"
+
+
+@contextmanager
+def watched(total: float, label: str) -> Iterator[Callable[[float], Any]]:
+    """Gives a long run a function to call after each step, with the amount that it did.
+
+    Alone, the run gets a progress bar. In an ensemble, which has its own, it gets a way to stop.
+    """
+    stop = getattr(_this_thread, "stop", None)
+
+    def stop_if_told(_amount: float) -> None:
+        if stop and stop.is_set():
+            raise CancelledError
+
+    if stop:
+        yield stop_if_told
+    else:
+        with progress(total, label) as bar:
+            yield bar.update
+
+
+def _read_seeds(seeds: Any) -> list[int]:
+    if not isinstance(seeds, Iterable) or isinstance(seeds, str):
+        seeds = range(1, 1 + whole_number("The number of seeds", seeds, low=1))
+    if isinstance(seeds, range):
+        within_limit("seeds", (seeds.stop - seeds.start) // seeds.step, MOST_SEEDS)
+    chosen = []
+    for seed in seeds:
+        chosen.append(whole_number("A seed", seed))
+        within_limit("seeds", len(chosen), MOST_SEEDS)
+    return chosen
+
+
+def _gather(executor: Executor, run: Callable[[int], Result], seeds: list[int]) -> list[Result]:
+    futures: list[Future[Result]] = []
+    try:
+        futures.extend(executor.submit(run, seed) for seed in seeds)
+        with watched(len(seeds), "Running seeds") as report:
+            for seed, future in zip(seeds, futures):
+                while not future.done():
+                    wait([future], SECONDS_BETWEEN_LOOKS)
+                    report(0)
+                if error := future.exception():
+                    error.add_note(f"This happened with seed {seed}.")
+                    raise error
+                report(1)
+        return [future.result() for future in futures]
+    finally:
+        for future in futures:
+            future.cancel()

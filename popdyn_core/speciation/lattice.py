@@ -1,0 +1,169 @@
+"""What the spatial models share: genomes on a lattice, a generation, and a census of species."""
+
+import math
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from popdyn_core.errors import whole_number, within_limit
+from popdyn_core.speciation import naming
+from popdyn_core.speciation.ensembles import watched
+from popdyn_core.speciation.simulation import PROBABILITY, History, Simulation, real, whole
+
+MOST_INDIVIDUALS = 200_000
+MOST_LOCI = 100_000
+MOST_LOCI_IN_ALL = 500_000_000
+MOST_PAIRS_IN_REACH = 500_000_000
+LONGEST_RUN = 100_000_000
+
+SHARED_CHECKS = {
+    "S": real(0, 3_000),
+    "G": whole(0, MOST_LOCI),
+    "mu": PROBABILITY,
+    "Q": PROBABILITY,
+    "D": PROBABILITY,
+    "P": whole(1, MOST_INDIVIDUALS),
+    "widen": whole(0, 100),
+}
+
+
+class State(NamedTuple):
+    words: np.ndarray  # the genomes, 64 loci to a word
+    positions: np.ndarray
+    stream: np.ndarray
+    history: History
+    names: np.ndarray  # of each slot's species, at the last census
+    generation: int = 0
+    unmated: int = 0
+    notes: Any = None  # whatever else a model follows from census to census
+
+
+class Lattice(Simulation):
+    """Haploid hermaphrodites that mate only within the distance S and the genetic distance G."""
+
+    _habitat: np.ndarray
+    _periodic = False
+    _state: State
+    _known: tuple[Any, dict[str, Any]] = (None, {})
+
+    @property
+    def generation(self) -> int:
+        return self._state.generation
+
+    @property
+    def genomes(self) -> np.ndarray:
+        """Booleans, with a row for each individual and a column for each locus."""
+        octets = self._state.words.astype("<u8").view(np.uint8)
+        return np.unpackbits(octets, axis=1, count=self._params["B"], bitorder="little").view(bool)
+
+    @property
+    def positions(self) -> np.ndarray:
+        """Each individual's site, as a row (x, y)."""
+        return self._state.positions.astype(int)
+
+    @property
+    def habitat(self) -> np.ndarray:
+        """Booleans, indexed [x, y]: where one can live."""
+        return self._habitat.copy()
+
+    @property
+    def unmated(self) -> int:
+        """How many slots found no parents in the last generation, and kept their genome."""
+        return self._state.unmated
+
+    @property
+    def history(self) -> History:
+        """The "generation", "size" and number of "species" at each census."""
+        return self._state.history
+
+    def species(self) -> np.ndarray:
+        """Each individual's species, numbered from 0 for the most abundant."""
+        return self._remembered("species", self._species).copy()
+
+    def species_names(self) -> np.ndarray:
+        """Like `species`, but a species keeps the number that it had at the last census."""
+        return naming.inherit(self.species(), self._state.names)
+
+    def advance(self, generations: int) -> Self:
+        """Run on for this many generations."""
+        generations = whole_number("The number of generations", generations)
+        within_limit("generations", generations, LONGEST_RUN)
+        every = self._params["census"]
+        with watched(generations, "Simulating") as report:
+            for _ in range(generations):
+                state = self._next(self._state)
+                due = every and state.generation % every == 0
+                self._state = self._censused(state) if due else state
+                report(1)
+        return self
+
+    def _found(self, sites: np.ndarray, size: int, columns: tuple[str, ...] = ()) -> State:
+        """Identical founders, each on a random one of `sites`."""
+        stream, picks = self._seeded_words(size)
+        positions = np.ascontiguousarray(sites[picks % np.uint64(len(sites))], dtype=np.int32)
+        words = np.zeros((size, math.ceil(self._params["B"] / 64)), np.uint64)
+        history = History(("generation", "size", "species", *columns))
+        return State(words, positions, stream, history, names=np.zeros(size, int))
+
+    def _next(self, state: State) -> State:
+        from popdyn_core.speciation.loops.generation import breed, disperse
+
+        words, positions, stream = state.words.copy(), state.positions.copy(), state.stream.copy()
+        parents = state.words if self._params.get("synchronous") else words
+        unmated = breed(words, parents, self._cells(positions), self._rules(), stream)
+        disperse(positions, self._habitat, self._periodic, self._params["D"], stream)
+        return state._replace(
+            words=words,
+            positions=positions,
+            stream=stream,
+            generation=state.generation + 1,
+            unmated=unmated,
+        )
+
+    def _rules(self) -> Any:
+        from popdyn_core.speciation.loops.generation import Rules
+
+        return Rules(*(self._params[name] for name in Rules._fields))
+
+    def _cells(self, positions: np.ndarray) -> Any:
+        from popdyn_core.speciation.loops.neighbours import cells_of
+
+        reach = self._params["S"], self._params["widen"]
+        return cells_of(positions, self._habitat.shape, self._periodic, *reach)
+
+    def _species(self, state: State) -> np.ndarray:
+        labels = np.zeros(len(state.words), np.int64)
+        if state.generation == 0:  # the founders are identical
+            return labels
+        from popdyn_core.speciation.loops.bits import label_species
+
+        label_species(state.words, self._params["G"], labels, np.arange(len(labels)))
+        return naming.by_size(labels)
+
+    def _censused(self, state: State, *others: Any) -> State:
+        labels = self._species(state)
+        history = state.history._with(state.generation, len(labels), labels.max() + 1, *others)
+        return state._replace(history=history, names=naming.inherit(labels, state.names))
+
+    def _remembered(self, what: str, work: Callable[[State], Any]) -> Any:
+        """A frame asks for the same measure several times, and a slider for it again."""
+        if self._known[0] is not self._state:
+            self._known = self._state, {}
+        state, answers = self._known
+        if what not in answers:
+            answers[what] = work(state)
+        return answers[what]
+
+    def _rules_changed(self) -> None:
+        self._known = None, {}
+
+    def _check_size(self, size: float, params: Mapping[str, Any]) -> None:
+        sites = int(self._habitat.sum())
+        within_limit("individuals", size, MOST_INDIVIDUALS)
+        within_limit("loci in all (individuals times B)", size * params["B"], MOST_LOCI_IN_ALL)
+        share_in_reach = min(1, math.pi * (params["S"] + params["widen"] + 1) ** 2 / sites)
+        within_limit("pairs within mating reach", size**2 * share_in_reach, MOST_PAIRS_IN_REACH)
+
+    def _unmated_remark(self) -> str:
+        return f" {self.unmated} found no mate." if self.unmated else ""

@@ -1,0 +1,44 @@
+"""Compile a loop once, keep it on disk, and tell the student what the wait is."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numba
+from numba.core import event
+
+from popdyn_core.progress import notice
+
+
+def compiled(
+    function: Callable[..., Any] | None = None, *, allocates: bool = False, **options: Any
+) -> Any:
+    """Like `numba.njit`. The loop lets go of the GIL, so that threads run it side by side.
+
+    Unless it `allocates` arrays, it is spared the counting of references to them at every call.
+    """
+    if function is None:
+        return partial(compiled, allocates=allocates, **options)
+    options |= {"nogil": True, "error_model": "numpy", "_nrt": allocates}
+    try:
+        return numba.njit(function, cache=True, **options)
+    except RuntimeError:  # no folder can be written, so each kernel compiles for itself
+        return numba.njit(function, **options)
+
+
+class _Announcer(event.Listener):
+    """numba calls this when it really compiles, and not when it loads from disk."""
+
+    announced = False
+
+    def on_start(self, compilation: Any) -> None:
+        home = compilation.data["dispatcher"].py_func.__module__ or ""
+        if home.startswith(__package__) and not self.announced:
+            self.announced = True
+            notice("Compiling the simulation: a few seconds for each model, the first time only.")
+
+    def on_end(self, compilation: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _Announcer())
