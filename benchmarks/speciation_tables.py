@@ -104,19 +104,26 @@ def ring_at_formation(ring: Ring) -> tuple[float, ...]:
     )
 
 
+def lasting_split(ring: Ring) -> int | None:
+    fours = np.convolve(ring.history["species"] > 1, np.ones(4), "valid") == 4
+    return ring.history["generation"][fours.argmax()] if fours.any() else None
+
+
 def rings(G: int, seeds: int, until: int) -> None:
     runs = ensemble(lambda seed: Ring(G=G, seed=seed).advance(until), seeds)
     stages = ("ring", "merged", "broken")
     show(
         f"Ring, G = {G}, {until} generations",
         **{stage: spread(run.milestones.get(stage) for run in runs) for stage in stages},
+        two_species=spread(map(lasting_split, runs)),
         at_the_end=tally(run.stage() for run in runs),
         species=tally(run.species().max() + 1 for run in runs),
         size=spread(len(run.positions) for run in runs),
     )
     if G == 70:
         formed = {r.params["seed"]: r.milestones["ring"] for r in runs if "ring" in r.milestones}
-        found = ensemble(lambda s: ring_at_formation(Ring(seed=s).advance(formed[s])), formed)
+        # A ring is confirmed at its fourth census.
+        found = ensemble(lambda s: ring_at_formation(Ring(seed=s).advance(formed[s] + 150)), formed)
         names = ("tips", "neighbours", "genetic_with_geographic", "first_share", "first_with_place")
         show("At formation", **{name: spread(v, 2) for name, v in zip(names, zip(*found))})
 
@@ -127,6 +134,7 @@ if __name__ == "__main__":
     asexual(3000, sigma_C=1.2)
     for mating in ("random", "x", "marker"):
         sexual(mating=mating)
+    sexual(3000, mating="marker")
     sexual(mating="x", sigma_K=1, sigma_C=2.5)
     sexual(seeds=10, mating="marker", sigma_K=1, sigma_C=2.5)
     sexual(2000, seeds=10, mating="x", sigma_K=1, sigma_C=0.4)
