@@ -7,7 +7,7 @@ from popdyn_core.analysis.curves import Curves
 from popdyn_core.analysis.newton import is_root, newton
 from popdyn_core.analysis.roots import scan, search, seeds
 
-LONGEST_STEP = 0.04
+FIRST_STEP, LONGEST_STEP = 0.002, 0.04
 CROSSING_STEP = 2e-5
 SHORTEST_STEP = 1e-10
 SHARPEST_TURN = 0.15  # radians in one step
@@ -20,8 +20,8 @@ def scattered_equilibria(balance: Balance, span: tuple[float, float]) -> np.ndar
     low, high = span
     states = seeds(balance, effort=12 if balance.size <= 5 else 3)
     random = np.random.default_rng(0)
-    shares = random.random(states.shape[1])
-    values: np.ndarray = low + (high - low) * shares
+    shares = np.asarray(random.random(states.shape[1]))
+    values = low + (high - low) * shares
     if low >= 0:
         # A range such as 0 to 1,000 may have all its action near the small end.
         smallest = low or 1e-4 * high
@@ -75,8 +75,9 @@ def follow(curves: Curves, seed: np.ndarray) -> np.ndarray:
 
 def _walk(curves: Curves, seed: np.ndarray, tangent: np.ndarray) -> tuple[list[np.ndarray], bool]:
     """Step along the tangent and correct, until the branch leaves, ends or closes on itself."""
-    path, step = [seed], LONGEST_STEP / 8
-    orientation = curves.correct(seed, tangent).orientation[0]
+    path, step = [seed], FIRST_STEP
+    first = curves.correct(seed, tangent)
+    orientation, clearance = first.orientation[0], first.clearance[0]
     for _ in range(MAX_TRIES):
         here = path[-1]
         units = curves.units(here)
@@ -102,5 +103,9 @@ def _walk(curves: Curves, seed: np.ndarray, tangent: np.ndarray) -> tuple[list[n
         tangent, orientation = landing.tangents, landing.orientation[0] or orientation
         if not curves.inside(there, MARGIN)[0]:
             break
-        step = min(LONGEST_STEP, step * min(2.5, max(0.7, 0.7 * SHARPEST_TURN / (turn + 1e-9))))
+        # Slow down before a crossing, or a long step may land on the other branch.
+        fall, clearance = np.expm1(clearance - landing.clearance[0]), landing.clearance[0]
+        room = max(0.7 * step / fall, 0.9 * CROSSING_STEP) if 0 < fall < np.inf else np.inf
+        growth = min(3.0, max(0.7, 0.7 * SHARPEST_TURN / (turn + 1e-9)))
+        step = min(LONGEST_STEP, room, growth * step)
     return path, False

@@ -11,12 +11,17 @@ MAX_CORRECTIONS = 8
 
 
 class Landing(NamedTuple):
-    """Where the corrector put each point. `orientation` changes sign where two branches cross."""
+    """Where the corrector put each point.
+
+    Where two branches cross, a determinant passes through zero: `orientation` is its sign, and
+    `clearance` the logarithm of its size.
+    """
 
     points: np.ndarray
     converged: np.ndarray
     tangents: np.ndarray
     orientation: np.ndarray
+    clearance: np.ndarray
 
 
 class Curves:
@@ -72,7 +77,7 @@ class Curves:
         for _ in range(MAX_CORRECTIONS):
             matrices[:, :size], rows = self.slopes(points, units)
             sides[:, :size, 0] = -self.balance.residual(points).T / rows
-            answers, orientation = _solve(matrices, sides)
+            answers, determinants = _solve(matrices, sides)
             points = points + answers[:, :, 0].T * units
             points[np.abs(points) < 1e-14 * units] = 0.0
             moved = np.abs(answers[:, :, 0]).max(axis=1)
@@ -81,12 +86,13 @@ class Curves:
             if (converged | ~(moved < 1)).all():
                 break
             before = moved
-        if not orientation.all():
-            converged &= (orientation != 0) | (np.abs(sides[:, :, 0]).max(axis=1) < 1e-7)
+        if not determinants.all():
+            converged &= (determinants != 0) | (np.abs(sides[:, :, 0]).max(axis=1) < 1e-7)
         tangents = answers[:, :, 1].T
         tangents = tangents / np.sqrt((tangents**2).sum(axis=0))
         tangents[np.abs(tangents) < 1e-14] = 0.0
-        return Landing(points, converged, tangents * units, orientation)
+        clearance = np.log(np.abs(determinants)) + np.log(rows / units[:size].T).sum(axis=1)
+        return Landing(points, converged, tangents * units, np.sign(determinants), clearance)
 
     def lie_on(self, points: np.ndarray, path: np.ndarray) -> np.ndarray:
         """Whether each of `points` is on the curve that `path` samples."""
@@ -137,17 +143,17 @@ def _extent(values: np.ndarray, typical: float, doubt: float) -> tuple[float, fl
 
 
 def _solve(matrices: np.ndarray, sides: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each system's answer, and its determinant's sign, which is 0 if it is singular."""
+    """Each system's answer, and its determinant, which is 0 if it is singular."""
     determinants = np.linalg.det(matrices)
     sound = np.abs(determinants) > 1e-13
     if sound.all():
-        return np.linalg.solve(matrices, sides), np.sign(determinants)
-    answers, signs = np.full(sides.shape, np.nan), np.sign(determinants)
+        return np.linalg.solve(matrices, sides), determinants
+    answers = np.full(sides.shape, np.nan)
     answers[sound] = np.linalg.solve(matrices[sound], sides[sound])
     weak = ~sound & np.isfinite(matrices).all(axis=(1, 2))
     left, strengths, right = np.linalg.svd(matrices[weak])
     kept = strengths > 1e-13
     scaled = np.where(kept, 1 / strengths, 0.0)[:, :, None] * (left.mT @ sides[weak])
     answers[weak] = right.mT @ scaled
-    signs[weak] *= kept.all(axis=1)
-    return answers, signs
+    determinants[weak] *= kept.all(axis=1)
+    return answers, determinants

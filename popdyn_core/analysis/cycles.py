@@ -49,7 +49,7 @@ def limit_cycle(model: Model, start: Mapping[Any, float]) -> Cycle | None:
     fate = settle(model, model.state_vector(start), MOST_PEAKS, 1e-11)
     if not isinstance(fate, Cycle):
         return None
-    orbit = _run(model, fate.orbit.states[:, 0], fate.period, 1e-11, 4001)
+    orbit = _run(model, fate.orbit.states[:, 0], fate.period, 1e-11, 50_001)
     return Cycle(fate.period, orbit, fate.stable)
 
 
@@ -102,7 +102,7 @@ def shoot(model: Model, state: np.ndarray, period: float, tolerance: float) -> C
     first_swing, last_step = 0.0, np.inf
 
     def one_turn(start: np.ndarray) -> Trajectory:
-        return _run(model, start, period, tolerance, 301)
+        return _run(model, start, period, tolerance, 1001)
 
     with suppress(BlowUpError):
         for _ in range(SHOTS):

@@ -1,5 +1,6 @@
 """A model's equilibria, each with its stability."""
 
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import lru_cache
@@ -138,4 +139,4 @@ def _spell_eigenvalues(eigenvalues: np.ndarray) -> str:
     ]
     if len(words) > MOST_EIGENVALUES_SHOWN:
         words[MOST_EIGENVALUES_SHOWN:] = ["…"]
-    return ", ".join(words) or "none"
+    return ", ".join(re.sub("^0 ± ", "±", word) for word in words) or "none"

@@ -118,7 +118,9 @@ def distinct(balance: Balance, roots: np.ndarray) -> tuple[np.ndarray, np.ndarra
     doubt = 8 * np.abs(uncertainty(balance, roots)).sum(axis=0)
     # A doubtful direction bends, so it spills over into the other variables.
     share = np.minimum(np.nan_to_num(doubt / np.abs(states), posinf=0.0).max(axis=0), 1e-3)
-    doubt += (1e-7 + share**2) * np.abs(states)
+    slopes = balance.jacobian(roots) * (np.abs(states) + 1e-12 * balance.typical).T[:, None]
+    singular = ~(np.abs(np.linalg.det(slopes / np.abs(slopes).sum(axis=2, keepdims=True))) > 1e-9)
+    doubt += (np.where(singular, 1e-7, 1e-9) + share**2) * np.abs(states)
     # Of several copies, the best has the most exact zeros, then the flattest residual.
     order = np.lexsort((-share, -(states == 0).sum(axis=0)))
     roots, states, doubt, copies = roots[:, order], states[:, order], doubt[:, order], copies[order]

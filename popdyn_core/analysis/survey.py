@@ -144,7 +144,11 @@ class Survey:
         separate = {"flip", "hopf", "neimark-sacker"}
         for index, known in enumerate(self.verdicts):
             alike = known.kind == verdict.kind or not separate & {known.kind, verdict.kind}
-            if alike and self.curves.distance(known.point, cycle).min() < SAME_PLACE:
+            # Round-off can pass off the flat tip of a pitchfork as a fold beside it.
+            level = self.curves.distance(known.point, np.vstack([known.point[:-1], cycle[-1:, :1]]))
+            tip = "pitchfork" in (known.kind, verdict.kind) and known.kind != verdict.kind
+            reach = 100 * SAME_PLACE if tip and level[0] < 1e-6 else SAME_PLACE
+            if alike and self.curves.distance(known.point, cycle).min() < reach:
                 if _rank(verdict) > _rank(known):
                     self.verdicts[index] = verdict
                 return

@@ -60,8 +60,20 @@ def conserved_totals(model: Model, parameter: str | None = None) -> Totals:
         weights = directions[:, strengths <= 1e-13 * strengths[0]].T
         weights = np.where(np.abs(weights) < 1e-10, 0.0, weights) / units.T
     weights, pivots = _reduce(weights)
+    if pivots and len(model.bounds) < size:
+        # At the wrong scale, one huge term can make equations look as though they cancel.
+        states = states * 10 ** random.uniform(-9, 6, states.shape) * (shares > 0.03)
+        holds = _holds(model, weights, states, values)
+        weights, pivots = weights[holds], [p for p, kept in zip(pivots, holds) if kept]
     names = tuple(_spell(row, model.variables) for row in weights)
     return Totals(weights, pivots, names, np.ones((len(pivots), 1)))
+
+
+def _holds(model: Model, weights: np.ndarray, states: np.ndarray, values: dict) -> np.ndarray:
+    rates = model.rhs(states, values)
+    sizes = np.einsum("ijm,jm->im", np.abs(model.jacobian_at(states, values)), states)
+    drift = np.abs(weights @ (rates - (states if model.discrete else 0)))
+    return (drift > 1e-11 * np.abs(weights) @ (np.abs(rates) + sizes)).mean(axis=1) < 0.05
 
 
 def _reduce(rows: np.ndarray) -> tuple[np.ndarray, list[int]]:

@@ -151,7 +151,8 @@ def _label_points(ax: Axes, found: Bifurcations, row: int, span: Interval) -> No
     for point in found[:MOST_LABELS]:
         text, height = TITLES.get(point.kind, point.kind), point.points[row].max()
         place = (np.array([point.value, height]) - origin) / extent * room
-        size, options = np.array([4.9 * len(text), 10]), []
+        size = np.array([4.9 * len(text), 10])
+        options: list[tuple] = []
         for corner in (
             (-size[0] - 5, 5),
             (5, 5),
