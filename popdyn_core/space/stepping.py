@@ -11,6 +11,8 @@ MAX_STEPS = 5_000_000
 STEPS_BETWEEN_FORECASTS = 5_000
 HUGE, TINY = 1e100, 1e-140  # their squares are still ordinary floats
 ROUND_OFF = 1e-14
+# A sharp start smooths out on the scale of its own age, which a step must never outgrow.
+MOST_GROWTH = 1.5
 
 
 class Trial(NamedTuple):
@@ -83,7 +85,7 @@ class Solver:
         trial = self.scheme.attempt(self.fields, step)
         size = rms(trial.fields)
         excess = self._excess(trial, np.maximum(np.maximum(size, self._size), self._least_size))
-        factor = min(max(0.85 * (excess + 1e-9) ** -0.3, 0.2), 4.0)
+        factor = min(max(0.85 * (excess + 1e-9) ** -0.3, 0.2), MOST_GROWTH)
         if excess <= 1:
             self.fields, self._size = trial.fields, size
             if factor < 0.95:
@@ -92,9 +94,22 @@ class Solver:
                 self.step = max(self.step, step * factor)
         else:
             self.step = step * factor
-        if self._size.max() > HUGE or self.step < max(ROUND_OFF * self.time, TINY):
+        stalled = self.step < max(ROUND_OFF * self.time, TINY)
+        if self._size.max() > HUGE or (stalled and not self._let_die_out()):
             self._blow_up()
         return excess <= 1
+
+    def _let_die_out(self) -> bool:
+        """Steps also shrink to nothing as a rate such as -√u empties a habitat in finite time."""
+        rates = self.scheme.rates(self.fields)
+        falling = mean_and_spread(rates * self.fields)[0] < 0
+        dying = falling & (self._size < 1e-10 * self.time * rms(rates))
+        emptied = np.where(per_variable(dying, rates), 0.0, self.fields)
+        if not dying.any() or self.scheme.rates(emptied)[dying].any():
+            return False
+        self.fields, self._size, self.step = emptied, rms(emptied), 1e-6 * self.time
+        self._longest = self.scheme.prepare(emptied, self.time)
+        return True
 
     def _excess(self, trial: Trial, size: np.ndarray) -> float:
         """The error of a step, as a multiple of what is allowed.

@@ -2,7 +2,7 @@
 
 The exponential step is the faster, but its transforms spread round-off over the whole habitat,
 where it would grow into a population that never arrived. So the implicit step takes over while
-any part is empty or flat, and also when the reactions are stiff.
+any part is empty, and also when the reactions are stiff.
 """
 
 import math
@@ -17,6 +17,8 @@ from popdyn_core.space.kinetics import kinetics
 from popdyn_core.space.stepping import Trial, lowest, mean_and_spread, per_variable
 
 NEARLY_EMPTY = 1e-10  # of a variable's highest value
+PLATEAU = 0.02  # the least share of the cells that counts as one
+BLUR = 1e-13  # the most that a step's round-off comes to, as a share of the highest value
 UNDERFLOW = 1e-250
 STEPS_BETWEEN_REVIEWS = 8
 
@@ -27,15 +29,16 @@ class Switching:
         self._exponential = ExponentialStep(grid, diffusion)
         self._kinetics = kinetics(flow)
         self.stiff = stiff
-        self._flat = True
+        self._has_plateau = self._levelled = True
         self._attempts, self._next_review = 0, 0 if stiff else STEPS_BETWEEN_REVIEWS
 
     def prepare(self, fields: np.ndarray, time: float) -> float:
-        rows = fields.reshape(len(fields), -1)
-        low, high = rows.min(axis=1), rows.max(axis=1)
-        self._densities = low >= 0
-        empty = (self._densities & (low < NEARLY_EMPTY * high)).any()
-        self._flat = bool(empty or (self._flat and self._has_plateau(fields, high - low)))
+        self._has_plateau = self._levelled  # once none is left, there is no need to look again
+        self._densities = lowest(fields) >= 0
+        sizes = np.abs(fields).reshape(len(fields), -1)
+        faint = np.count_nonzero(sizes < NEARLY_EMPTY * sizes.max(axis=1, keepdims=True), axis=1)
+        # A signed variable is also faint wherever it passes through zero.
+        self._empty = (faint > np.where(self._densities, 0, PLATEAU * sizes.shape[1])).any()
         return math.inf
 
     def rates(self, fields: np.ndarray) -> np.ndarray:
@@ -50,13 +53,17 @@ class Switching:
             jacobian = np.nan_to_num(self._flow.jacobian_at(fields), posinf=0, neginf=0)
             if due:
                 self._review(step * _fastest_rate(jacobian))
-        if self.stiff or self._flat:
+        if self.stiff or self._empty:
             jacobian = jacobian if self.stiff else None
             trial = implicit_step(fields, step, self.rates, self._grid, self._diffusion, jacobian)
             trial.fields[np.abs(trial.fields) < UNDERFLOW] = 0
         else:
             trial = self._exponential(fields, step, self._react)
-        return self._without_undershoot(trial)
+        if self._has_plateau and np.isfinite(trial.spread_error).all():
+            levelled = _levelled(trial.fields, fields)
+            self._levelled = levelled is not trial.fields
+            trial = trial._replace(fields=levelled)
+        return self._without_undershoot(trial, fields)
 
     def _review(self, stiffness: float) -> None:
         """Explicit reactions fail near a stiffness of 2.8; implicit ones must do well to pay."""
@@ -78,20 +85,36 @@ class Switching:
         signed = falling.reshape(len(fields), -1).any(axis=1)
         return np.where(below & ~per_variable(signed, fields), 0.0, fields)
 
-    def _without_undershoot(self, trial: Trial) -> Trial:
+    def _without_undershoot(self, trial: Trial, old: np.ndarray) -> Trial:
         lifted = self._lifted(trial.fields)
         if lifted is trial.fields:
             return trial
         added, spread = mean_and_spread(lifted - trial.fields)
-        # Take back what was added, in proportion, so that totals are still conserved.
-        share = np.where(added > 0, np.minimum(added / mean_and_spread(lifted)[0], 1), 0)
-        lifted *= per_variable(1 - share, lifted)
+        # Take back what was added from the cells that moved, so that totals are still conserved.
+        spare = np.minimum(np.abs(lifted - old), lifted)
+        share = np.where(added > 0, np.minimum(added / mean_and_spread(spare)[0], 1), 0)
+        lifted -= per_variable(share, lifted) * spare
         return Trial(lifted, np.abs(trial.mean_error) + added, trial.spread_error + spread)
 
-    def _has_plateau(self, fields: np.ndarray, heights: np.ndarray) -> bool:
-        curvature = np.abs(self._grid.laplacian(fields)) * min(self._grid.spacing) ** 2
-        level = curvature < per_variable(1e-13 * heights, fields)
-        return bool(level.reshape(len(fields), -1).mean(axis=1).max() > 0.01)
+
+def _levelled(new: np.ndarray, old: np.ndarray) -> np.ndarray:
+    """Wipe the round-off from plateaus, where an instability would make a pattern of it."""
+    levelled = new
+    for row, field in enumerate(new):
+        values = np.sort(field, axis=None)
+        blur, width = BLUR * max(-values[0], values[-1]), 2 + int(PLATEAU * len(values))
+        levels = values[width // 2 :][np.flatnonzero(values[width:] - values[:-width] <= blur)]
+        levels = levels[np.abs(levels) > 100 * blur]  # near zero, floats have digits to spare
+        while levels.size:
+            level = np.median(levels[levels <= levels[0] + blur])
+            levels = levels[levels > level + blur]
+            # A plateau that has not moved may be an unstable equilibrium, and must stay on it.
+            unmoved = old[row][np.abs(old[row] - level) <= blur]
+            levelled = new.copy() if levelled is new else levelled
+            levelled[row][np.abs(field - level) <= blur] = (
+                np.median(unmoved) if unmoved.size else level
+            )
+    return levelled
 
 
 def _fastest_rate(jacobian: np.ndarray) -> float:
