@@ -81,8 +81,15 @@ def _paint(
     for branch in sorted(found.branches, key=lambda branch: (not branch.stable, branch.marginal)):
         word = "stable" if branch.stable else "marginal" if branch.marginal else "unstable"
         dashes = {"stable": "-", "marginal": ":", "unstable": "--"}[word]
-        look = {"color": style.INK, "linewidth": 2.0 if branch.stable else 1.1, "label": word}
-        ax.plot(branch.values, drawable(branch[name], span), dashes, **look)  # type: ignore[arg-type]
+        # Without white gaps, two dashed branches that coincide would look like one solid.
+        look: dict[str, Any] = (
+            {"linewidth": 2.0, "zorder": 3}
+            if branch.stable
+            else {"linewidth": 1.1, "gapcolor": "white"}
+        )
+        ax.plot(
+            branch.values, drawable(branch[name], span), dashes, color=style.INK, label=word, **look
+        )
     if not found.branches:
         words = "equilibria form lines" if "lines" in "".join(found.notes) else "no equilibrium"
         ax.text(0.5, 0.9, words, transform=ax.transAxes, ha="center", color="#555555")

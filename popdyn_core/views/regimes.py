@@ -78,7 +78,9 @@ def _paint(
 
     codes = _refine(code, cells)
     palette = [style.PALETTE[i] for i in (0, 1, 2, 4, 3, 5, 7)]
-    ranks = {word: rank for rank, word in enumerate(sorted(words))}
+    # Stable regions are blue, as in the other views.
+    ordered = sorted(words, key=lambda word: (not word.startswith("stable"), word))
+    ranks = {word: rank for rank, word in enumerate(ordered)}
     colours = np.array([to_rgb(palette[ranks[word] % len(palette)]) for word in words])
     colours = 1 - (1 - colours) * [[0.42 if ranks[word] < len(palette) else 0.75] for word in words]
     half = [(high - low) / (len(codes) - 1) / 2 for low, high in spans]
@@ -91,7 +93,7 @@ def _paint(
     ax.imshow(
         colours[codes.T], origin="lower", extent=extent, aspect="auto", interpolation="bilinear"
     )
-    for word in sorted(words):
+    for word in ordered:
         ax.plot([], [], "s", color=tuple(colours[words[word]]), markersize=9, label=word)
     ax.set_xlim(spans[0])
     ax.set_ylim(spans[1])

@@ -13,8 +13,6 @@ from popdyn_core.views import style
 from popdyn_core.views.layers import backdrop
 from popdyn_core.views.markers import STABLE_SHADE, dots, round_up
 
-WORD = {"ha": "center", "va": "center", "fontsize": 9, "color": "#444444", "clip_on": True}
-
 
 def eigenvalues(ax: Axes, values: Any, discrete: bool | Model, reach: float | None = None) -> None:
     """Draw eigenvalues against the unit circle (a map) or the imaginary axis (a flow).
@@ -71,8 +69,9 @@ def _paint_triangle(ax: Axes) -> None:
     ax.fill([-2, 2, 0], [1, 1, -1], facecolor=STABLE_SHADE, edgecolor=style.INK)
     traces = np.linspace(-2, 2, 100)
     ax.plot(traces, traces**2 / 4, ":", color="#666666", linewidth=1)
-    _words(ax, [(0, 0.68, "spirals"), (0, -0.33, "nodes"), (0, 1.25, "complex, |λ| = 1")])
-    _words(ax, [(1.85, -0.3, "λ = 1"), (-1.85, -0.3, "λ = −1")])
+    backing = {"facecolor": STABLE_SHADE, "edgecolor": "none", "pad": 0.5}
+    _words(ax, [(0, 0.68, "spirals"), (0, -0.3, "nodes")], bbox=backing)
+    _words(ax, [(0, 1.25, "complex, |λ| = 1"), (1.85, -0.3, "λ = 1"), (-1.85, -0.3, "λ = −1")])
     ax.set(xlim=(-3, 3), ylim=(-1.8, 2.2), xlabel="β, trace", ylabel="γ, determinant")
 
 
@@ -99,9 +98,9 @@ def _paint_regions(ax: Axes, reach: float) -> None:
     ax.set(xlim=(-side, side), ylim=(-0.55 * top, top), xlabel="trace", ylabel="determinant")
 
 
-def _words(ax: Axes, words: Iterable[tuple[float, float, str]]) -> None:
+def _words(ax: Axes, words: Iterable[tuple[float, float, str]], **look: Any) -> None:
     for x, y, text in words:
-        ax.text(x, y, text, **WORD)  # type: ignore[arg-type]
+        ax.text(x, y, text, ha="center", va="center", fontsize=9, color="#444444", **look)
 
 
 def _trace_and_determinant(jacobian: ArrayLike) -> tuple[float, float]:
