@@ -76,7 +76,11 @@ def flow_swings(
         for point in hopfs[:4]
         for share in (-0.3, -0.08, 0.08, 0.3)
     ]
-    grid = np.unique(np.clip([*grid, *extra], *found.within))
+    # Right at a Hopf point a run takes for ever to decide.
+    clear = [
+        v for v in grid if all(abs(v - point.value) > 0.05 * (grid[1] - grid[0]) for point in hopfs)
+    ]
+    grid = np.unique(np.clip([*clear, *extra], *found.within))
     fates: dict[int, Cycle | Trajectory | None] = {}
 
     def at(index: int) -> Model:

@@ -95,6 +95,8 @@ def _bifurcations(
     found, notes = [], []
     for verdict in survey.verdicts:
         point = _tidy(survey, verdict.point)
+        if not np.isfinite(survey.balance.residual(point)).all():
+            verdict = verdict._replace(kind=ABRUPT)
         if verdict.kind not in (ABRUPT, DEGENERATE):
             found.append(_bifurcation(survey, verdict._replace(point=point)))
         elif span[0] < point[-1, 0] < span[1]:

@@ -93,12 +93,30 @@ def is_root(balance: Balance, points: np.ndarray) -> np.ndarray:
     solved &= (np.abs(states) < FARTHEST / 10).all(axis=0) & np.isfinite(residuals).all(axis=0)
 
     solved &= ~_beside_pole(balance, points, residuals, slopes)
+    if (solved & residuals.any(axis=0) & (noise > 1e-9 * np.abs(states)).any(axis=0)).any():
+        solved &= ~_swamped(balance, points, residuals)
     sizes = np.where(states == 0, balance.typical, np.abs(states))
     flat = solved & (np.einsum("mij,jm->im", slopes, sizes) <= 1e3 * noise + 1e-290)
     if flat.any():
         suspects = flat.any(axis=0)
         solved[suspects] = ~on_false_plateau(balance, points[:, suspects], flat[:, suspects])
     return solved
+
+
+def is_singular(balance: Balance, points: np.ndarray) -> np.ndarray:
+    """Whether the Jacobian, with its units taken out, is close to having no inverse."""
+    units = np.abs(points[: balance.size]) + 1e-12 * balance.typical
+    slopes = balance.jacobian(points) * units.T[:, None]
+    return ~(np.abs(np.linalg.det(slopes / np.abs(slopes).sum(axis=2, keepdims=True))) > 1e-9)
+
+
+def _swamped(balance: Balance, points: np.ndarray, residuals: np.ndarray) -> np.ndarray:
+    """A term such as (1 - x) exp(y) can have round-off enough to excuse any residual at all."""
+    ordinary = np.repeat(points[:, :1], 16, axis=1)
+    shares = np.random.default_rng(0).random((balance.size, 16))
+    ordinary[: balance.size] = np.nan_to_num(balance.low, neginf=0.0) + balance.typical * shares
+    usual = np.median(np.abs(balance.residual(ordinary)), axis=1, keepdims=True)
+    return (residuals > 0.01 * usual).any(axis=0) & is_singular(balance, points)
 
 
 def _beside_pole(

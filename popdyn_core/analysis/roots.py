@@ -3,7 +3,7 @@
 import numpy as np
 
 from popdyn_core.analysis.balance import Balance
-from popdyn_core.analysis.newton import is_root, newton, uncertainty
+from popdyn_core.analysis.newton import is_root, is_singular, newton, uncertainty
 from popdyn_core.analysis.stability import neutral_directions, settled_eigenvalues
 
 MAX_ROOTS = 2_000
@@ -41,11 +41,11 @@ def seeds(balance: Balance, effort: float = 1, stream: int = 0) -> np.ndarray:
     count = int(min(effort * count, 2e6 / size**2 * min(effort, 2)))
     random = np.random.default_rng(stream)
     even, spread, sign, extinct = random.random((4, size, count))
-    style, shared, dying = random.random((3, count))
+    style, shared, dying, negative = random.random((4, count))
 
     exponent = 2 * np.where(style < 0.4, shared, spread) - 1
     wide = np.where(style > 0.75, 6 * even**2, 10 ** (DECADES * exponent * np.abs(exponent) + even))
-    wide *= np.where((sign < 0.5) & (dying % 0.1 < 0.06), -1, 1)
+    wide *= np.where(sign < 2.2 * negative - 0.9, -1, 1)  # all positive, mixed, or all negative
     low, high = np.where(bounded, balance.low, 0.0), np.where(bounded, balance.high, 1.0)
     inside = low + (high - low) * even
     nearest_zero = np.clip(0.0, low, high)
@@ -118,9 +118,7 @@ def distinct(balance: Balance, roots: np.ndarray) -> tuple[np.ndarray, np.ndarra
     doubt = 8 * np.abs(uncertainty(balance, roots)).sum(axis=0)
     # A doubtful direction bends, so it spills over into the other variables.
     share = np.minimum(np.nan_to_num(doubt / np.abs(states), posinf=0.0).max(axis=0), 1e-3)
-    slopes = balance.jacobian(roots) * (np.abs(states) + 1e-12 * balance.typical).T[:, None]
-    singular = ~(np.abs(np.linalg.det(slopes / np.abs(slopes).sum(axis=2, keepdims=True))) > 1e-9)
-    doubt += (np.where(singular, 1e-7, 1e-9) + share**2) * np.abs(states)
+    doubt += (np.where(is_singular(balance, roots), 1e-7, 1e-9) + share**2) * np.abs(states)
     # Of several copies, the best has the most exact zeros, then the flattest residual.
     order = np.lexsort((-share, -(states == 0).sum(axis=0)))
     roots, states, doubt, copies = roots[:, order], states[:, order], doubt[:, order], copies[order]

@@ -16,7 +16,7 @@ from popdyn_core.models import Model
 from popdyn_core.progress import progress
 
 MAX_BRANCHES = 150
-MAX_WORK = 250_000  # points on all branches, times the repeats of an iterated map
+MAX_WORK = 80_000  # points on all branches, times the repeats of an iterated map
 MAX_BRANCHES_WITHOUT_BOUNDS = 24
 SAME_PLACE = 2e-5
 ON_EDGE = 1e-8
@@ -47,6 +47,9 @@ class Survey:
         self.branches: list[Branch] = []
         self.verdicts: list[Verdict] = []
         self.has_families, self.complete = False, True
+        if balance.totals and len(balance.totals.pivots) == balance.size:
+            self.has_families = True  # nothing ever changes
+            return
         waiting = self._starting_points(span)
         if waiting.size:
             self.curves = Curves(balance, span, waiting)

@@ -71,7 +71,7 @@ def _paint_triangle(ax: Axes) -> None:
     ax.plot(traces, traces**2 / 4, ":", color="#666666", linewidth=1)
     backing = {"facecolor": STABLE_SHADE, "edgecolor": "none", "pad": 0.5}
     _words(ax, [(0, 0.68, "spirals"), (0, -0.3, "nodes")], bbox=backing)
-    _words(ax, [(0, 1.25, "complex, |λ| = 1"), (1.85, -0.3, "λ = 1"), (-1.85, -0.3, "λ = −1")])
+    _words(ax, [(0, 1.6, "complex, |λ| = 1"), (1.85, -0.3, "λ = 1"), (-1.85, -0.3, "λ = −1")])
     ax.set(xlim=(-3, 3), ylim=(-1.8, 2.2), xlabel="β, trace", ylabel="γ, determinant")
 
 
@@ -94,7 +94,7 @@ def _paint_regions(ax: Axes, reach: float) -> None:
     for sign, word in ((-1, "stable"), (1, "unstable")):
         _words(ax, [(0.38 * sign * side, 0.8 * top, f"{word}\nspiral")])
         _words(ax, [(0.77 * sign * side, 0.15 * top, f"{word}\nnode")])
-    _words(ax, [(0, -0.3 * top, "saddle")])
+    _words(ax, [(-0.6 * side, -0.35 * top, "saddle")])
     ax.set(xlim=(-side, side), ylim=(-0.55 * top, top), xlabel="trace", ylabel="determinant")
 
 

@@ -90,6 +90,10 @@ CASES = {
     "a map's saddle with determinant 1": (model(Map, 0.5, 1.5, {"x": "3*x", "y": "r*y/3"}), []),
     "a centre throughout": (model(Flow, 0.1, 2, {"P": "r*P - P*Q", "Q": "P*Q - Q"}), []),
     "a slope that only touches zero": (model(Flow, -1, 1, {"x": "r - x^3"}), []),
+    "a reactor, whose exp(y) dwarfs everything far out": (
+        model(Flow, 0.001, 0.3, {"x": "r*(1 - x)*exp(y) - x", "y": "8*r*(1 - x)*exp(y) - y"}),
+        [(FOLD, x / (1 - x) * np.exp(-8 * x)) for x in (0.5 + 8**-0.5, 0.5 - 8**-0.5)],
+    ),
     "no equilibrium": (model(Flow, -1, 1, {"x": "1 + r^2 + x^2"}), []),
 }
 
@@ -110,7 +114,7 @@ def test_the_cascade(n, value):
     assert flip.points.shape == (1, n)
 
 
-@pytest.mark.parametrize("name", ["its 3-cycle", "hysteresis", "an isola", "enrichment"])
+@pytest.mark.parametrize("name", ["its 3-cycle", "hysteresis", "an isola", "enrichment", "Lorenz"])
 def test_branches_agree_with_equilibria_at_every_value(name):
     subject = CASES[name][0]
     found = bifurcations(subject, "r")
