@@ -144,18 +144,18 @@ class Survey:
     def _record(self, verdict: Verdict) -> None:
         """Keep each bifurcation once, though two branches or several points of a cycle show it."""
         cycle = np.hstack(self.cycle(verdict.point))
-        separate = {"flip", "hopf", "neimark-sacker"}
-        for index, known in enumerate(self.verdicts):
-            alike = known.kind == verdict.kind or not separate & {known.kind, verdict.kind}
-            # Round-off can pass off the flat tip of a pitchfork as a fold beside it.
-            level = self.curves.distance(known.point, np.vstack([known.point[:-1], cycle[-1:, :1]]))
-            tip = "pitchfork" in (known.kind, verdict.kind) and known.kind != verdict.kind
-            reach = 100 * SAME_PLACE if tip and level[0] < 1e-6 else SAME_PLACE
-            if alike and self.curves.distance(known.point, cycle).min() < reach:
-                if _rank(verdict) > _rank(known):
-                    self.verdicts[index] = verdict
-                return
-        self.verdicts.append(verdict)
+        same = [known for known in self.verdicts if self._same(known, verdict.kind, cycle)]
+        others = [known for known in self.verdicts if not any(known is twin for twin in same)]
+        self.verdicts = [*others, max([*same, verdict], key=_rank)]
+
+    def _same(self, known: Verdict, kind: str, cycle: np.ndarray) -> bool:
+        kinds, reach = {known.kind, kind}, SAME_PLACE
+        if len(kinds) > 1 and kinds & {"flip", "hopf", "neimark-sacker"}:
+            return False
+        gap = abs(known.point[-1, 0] - cycle[-1, 0]) / self.curves.units(known.point)[-1, 0]
+        if len(kinds) > 1 and "pitchfork" in kinds and gap < 1e-6:
+            reach *= 100  # round-off can pass off a pitchfork's flat tip as a fold beside it
+        return bool(self.curves.distance(known.point, cycle).min() < reach)
 
     def _split(self, path: np.ndarray, stability: np.ndarray) -> None:
         """Cut a path where its stability changes and where it leaves the bounds or the range."""
