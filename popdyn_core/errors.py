@@ -1,7 +1,7 @@
 """The errors a student can meet, and the checks on numbers that raise them."""
 
 import math
-from numbers import Real
+from numbers import Integral
 
 
 class ModelError(ValueError):
@@ -25,7 +25,7 @@ def finite_number(
 ) -> float:
     """Return `value` as a float from `low` to `high`, or say what is wrong with it."""
     try:
-        if isinstance(value, str | bytes | complex) or getattr(value, "ndim", 0):
+        if isinstance(value, str | bytes | complex) or getattr(value, "shape", ()) != ():
             raise TypeError
         number = float(value)  # type: ignore[arg-type]
     except (TypeError, ValueError, OverflowError):
@@ -54,7 +54,7 @@ def whole_number(what: str, value: object, low: int = 0) -> int:
     if not number.is_integer():
         raise ModelError(f"{what} is {number:g}; give a whole number.")
     # A float would round a large seed.
-    return int(value if isinstance(value, Real) else number)  # type: ignore[call-overload]
+    return int(value) if isinstance(value, Integral) else int(number)
 
 
 def within_limit(what: str, amount: float, limit: int) -> None:

@@ -15,7 +15,7 @@ class Compiled:
     """Functions of (*state, *params) that return lists. All copies of a model share one."""
 
     def __init__(self, expressions: Sequence[sp.Expr], symbols: Sequence[sp.Symbol]) -> None:
-        self._expressions, self._symbols = tuple(expressions), tuple(symbols)
+        self.expressions, self.symbols = tuple(expressions), tuple(symbols)
         # Stand-ins are real, so |x| has a derivative, and cannot clash with a Python keyword.
         self._standins = [sp.Symbol(f"_{index}", real=True) for index in range(len(symbols))]
         self._real = [e.xreplace(dict(zip(symbols, self._standins))) for e in expressions]
@@ -23,7 +23,7 @@ class Compiled:
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Generated functions cannot be pickled, and a cluster needs to send models.
-        return Compiled, (self._expressions, self._symbols)
+        return Compiled, (self.expressions, self.symbols)
 
     @cached_property
     def rhs(self) -> Function:
@@ -50,7 +50,7 @@ class Compiled:
 
     def symbolic_jacobian(self) -> sp.Matrix:
         size = len(self._real)
-        own = dict(zip(self._standins, self._symbols))
+        own = dict(zip(self._standins, self.symbols))
         return sp.Matrix(size, size, self._jacobian_entries).xreplace(own)
 
     @cached_property

@@ -1,0 +1,7 @@
+"""Sliders, animation and `explore`."""
+
+from popdyn_core.live.animation import Animation
+from popdyn_core.live.controls import Choice, Slider
+from popdyn_core.live.panel import Panel
+
+__all__ = ["Animation", "Choice", "Panel", "Slider"]

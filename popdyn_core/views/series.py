@@ -1,0 +1,36 @@
+"""A run against time."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from matplotlib.axes import Axes
+
+from popdyn_core.models import Model, Trajectory
+from popdyn_core.views import style
+
+MOST_DOTS = 150
+
+
+def time_series(
+    ax: Axes, model: Model, run: Trajectory, variables: Sequence[str] | None = None, **line: Any
+) -> None:
+    """Draw each variable of a run against time. Other options go to Matplotlib's `plot`."""
+    shown = [model.variable(name) for name in variables or model.variables]
+    for name in shown:
+        look: dict[str, Any] = {"color": style.colour(model, name)}
+        if len(shown) > 1:
+            look["label"] = style.label(model, name)
+        if model.discrete:
+            look |= {"linewidth": 0.9, "markersize": 3.5}
+            look["marker"] = "o" if len(run.t) <= MOST_DOTS else ""
+        ax.plot(run.t, run[name], **(look | line))
+    ax.set_xlabel("n, step" if model.discrete else "t, time")
+    ax.set_ylabel(style.label(model, shown[0]) if len(shown) == 1 else "amount")
+    if run.t[-1] > 0:
+        ax.set_xlim(-0.02 * run.t[-1], 1.02 * run.t[-1])
+    if len(shown) == 1 and shown[0] in model.bounds and ax.get_yscale() == "linear":
+        low, high = model.bounds[shown[0]]
+        if low <= run[shown[0]].min() and run[shown[0]].max() <= high:
+            ax.set_ylim(low - 0.03 * (high - low), high + 0.03 * (high - low))
+    if len(shown) > 1 or "label" in line:
+        style.legend(ax)
