@@ -15,7 +15,7 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 POPDYN = shutil.which("popdyn", path=Path(sys.executable).parent)
-PATIENCE_SECONDS = 180
+PATIENCE_SECONDS = 120
 DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 
 expect.set_options(timeout=PATIENCE_SECONDS * 1000)

@@ -1,0 +1,20 @@
+name: popdyn
+channels:
+  - conda-forge
+dependencies:
+  - python>=3.11
+  - contourpy>=1.2.1
+  - ipykernel>=6.29
+  - ipywidgets>=8.1.5
+  - jupyterlab>=4.2
+  - matplotlib>=3.9
+  - numba>=0.60
+  - numpy>=2.0
+  - pillow>=10.3
+  - scipy>=1.13
+  - sympy>=1.13
+  - tqdm>=4.66
+  - voila>=0.5.8
+  - pip
+  - pip:
+      - -e .[test]

@@ -1,0 +1,91 @@
+"""Orbit diagrams, periods and Lyapunov exponents against known values."""
+
+import math
+
+import numpy as np
+import pytest
+from scipy.optimize import brentq
+
+from popdyn_core import Flow, Map, ModelError, equilibria, lyapunov, orbit_diagram
+from popdyn_core.analysis import period
+
+logistic = Map({"x": "r*x*(1 - x)"}, params={"r": (3.3, 0, 4)}, bounds={"x": (0, 1)})
+
+
+def test_the_diagram_holds_the_fixed_point_and_the_two_cycle():
+    kept = orbit_diagram(logistic, "r", [2.5, 3.3, 4.5], {"x": 0.5}, skip=1000, keep=300)["x"]
+    assert kept.shape == (300, 3)
+    assert kept[:, 0] == pytest.approx(1 - 1 / 2.5)
+    root = math.sqrt(0.3 * 4.3)
+    assert sorted(kept[:2, 1]) == pytest.approx([(4.3 - root) / 6.6, (4.3 + root) / 6.6])
+    assert np.isnan(kept[:, 2]).all()
+
+
+@pytest.mark.parametrize(
+    ("r", "expected"), [(2.8, 1), (3.3, 2), (3.5, 4), (3.55, 8), (3.835, 3), (3.9, None)]
+)
+def test_period(r, expected):
+    assert period(logistic.at(r=r).simulate({"x": 0.2}, 3000)["x"]) == expected
+
+
+@pytest.mark.parametrize(("r", "multiplier"), [(3.3, -0.29), (3.5, -1.25)])
+def test_the_two_cycles_multiplier(r, multiplier):
+    assert equilibria(logistic.at(r=r).iterate(2))[-1].eigenvalues[0] == pytest.approx(multiplier)
+
+
+def test_doublings_and_feigenbaums_ratios():
+    def past_doubling(r, steps):
+        repeated = logistic.at(r=r).iterate(steps)
+        x = repeated.simulate({"x": 0.5}, 20)["x"][-1:]
+        for _ in range(10):
+            x = x - (repeated.rhs(x) - x) / (repeated.jacobian_at(x)[0] - 1)
+        return repeated.jacobian_at(x).item() + 1
+
+    between = [(2.9, 3.1), (3.4, 3.46), (3.53, 3.546), (3.56, 3.565), (3.568, 3.569)]
+    found = [brentq(past_doubling, *ends, args=(2**n,)) for n, ends in enumerate(between)]
+    assert found == pytest.approx([3, 1 + 6**0.5, 3.544090, 3.564407, 3.568759], abs=1e-6)
+    gaps = np.diff(found)
+    assert gaps[:-1] / gaps[1:] == pytest.approx([4.751, 4.656, 4.668], abs=1e-3)
+
+
+def test_period_three_opens_at_one_plus_root_eight():
+    counts = [len(equilibria(logistic.at(r=1 + 8**0.5 + d).iterate(3))) for d in (-1e-4, 1e-4)]
+    assert counts == [2, 8]
+
+
+@pytest.mark.parametrize(
+    ("model", "start", "expected", "within"),
+    [
+        (logistic.at(r=4), [0.2], math.log(2), 2e-3),
+        (logistic.at(r=2.5), [0.2], math.log(0.5), 1e-9),
+        (logistic, [0.2], math.log(0.29) / 2, 1e-9),
+        (Map({"x": "1 - 1.4*x^2 + y", "y": "0.3*x"}), [0, 0], 0.419, 0.01),  # Hénon
+        (Flow({"N": "0.7*N*(1 - N)"}), [0.1], -0.7, 1e-6),
+        (
+            Flow({"x": "10*(y - x)", "y": "x*(28 - z) - y", "z": "x*y - 8/3*z"}),
+            [1, 1, 1],
+            0.906,
+            0.04,
+        ),
+    ],
+)
+def test_lyapunov(model, start, expected, within):
+    assert lyapunov(model, dict(zip(model.variables, start))) == pytest.approx(expected, abs=within)
+
+
+def test_a_superstable_orbit_has_exponent_minus_infinity():
+    assert lyapunov(logistic.at(r=2), {"x": 0.5}) == -math.inf
+
+
+@pytest.mark.parametrize(
+    ("parameter", "values", "keep", "words"),
+    [
+        ("k", [3], 5, "no parameter"),
+        ("r", [math.nan], 5, "NaN"),
+        ("r", 3, 5, "not a list"),
+        ("r", range(10**9), 5, "limit"),
+    ],
+)
+def test_bad_requests(parameter, values, keep, words):
+    with pytest.raises(ModelError, match=words):
+        orbit_diagram(logistic, parameter, values, {"x": 0.5}, keep=keep)

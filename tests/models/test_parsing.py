@@ -1,0 +1,97 @@
+"""Equations as they are typed or pasted."""
+
+import math
+import re
+
+import pytest
+import sympy as sp
+
+from popdyn_core import Flow, Map, ModelError
+
+
+def value(text, x=0.3, r=2.0):
+    return Map({"x": text}, {"r": r}).rhs([x])[0]
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("x^2", 0.09),
+        ("x**2", 0.09),
+        ("x²", 0.09),
+        ("x⁻¹", 1 / 0.3),
+        ("-x^2", -0.09),
+        ("r^x^r", 2 ** (0.3**2)),
+        ("r^-x", 2**-0.3),
+        ("r/x/r", 1 / 0.3),
+        ("r - x - 1", 0.7),
+        ("1/2*x", 0.15),
+        ("r·x × (1 − x)", 0.42),
+        ("r\u00a0*\u202fx\u200b", 0.6),
+        ("r*[1 – x]", 1.4),
+        ("½*x", 0.15),
+        ("ln(x)", math.log(0.3)),
+        ("e^(−r*x)", math.exp(-0.6)),
+        ("√x + 1", math.sqrt(0.3) + 1),
+        ("1.5e-3*x", 0.00045),
+        ("max(x, r) + abs(-x)", 2.3),
+        ("sin(π*x)", math.sin(0.3 * math.pi)),
+    ],
+)
+def test_text_is_read_as_mathematics(text, expected):
+    assert value(text) == pytest.approx(expected, rel=1e-14)
+
+
+def test_a_decimal_keeps_every_digit():
+    assert value("0.12345678901234566*x", x=1) == 0.12345678901234566
+
+
+@pytest.mark.parametrize(
+    "name", ["S", "E", "I", "N", "Q", "beta", "gamma", "lambda", "β", "pi", "e"]
+)
+def test_a_name_is_the_students_own(name):
+    assert Flow({"x": f"{name}*x"}, {name: 7}).rhs([2.0])[0] == 14
+    assert Flow({name: f"{name}^2"}).jacobian() == sp.Matrix([[2 * sp.Symbol(name)]])
+
+
+def test_spellings_of_one_name_agree():
+    model = Flow({"N₁": "β*N1"}, {"beta": 2}).at(β=3)
+    assert model.simulate({"N1": 1}, 1)["N₁"][-1] == pytest.approx(math.exp(3))
+
+
+@pytest.mark.parametrize(
+    ("text", "advice"),
+    [
+        ("rx", "write r*x"),
+        ("r(1-x)", "write r*(1-x)"),
+        ("2x", "write 2*x"),
+        ("r x", "write r*x"),
+        ("1½", "write 1*("),
+        ("3,3*x", "write 3.3"),
+        ("r*y", "'y' is not declared; give it a value in params"),
+        ("R*x", "write 'r'"),
+        ("np.exp(x)", "write exp(...)"),
+        ("x = r*x", "only the right-hand side"),
+        ("r*(1 - x", "add the ')'"),
+        ("r*x)", "no '(' to match"),
+        ("x +", "finish the expression"),
+        ("", "nothing to read"),
+        ("|x|", "abs(x)"),
+        ("x/0", "infinite"),
+        ("sqrt(-1)*x", "imaginary"),
+        ("9^9^9", "limit of 1,000"),
+        ("exp(exp(exp(10)))", "limit of 1e308"),
+        ("(" * 500 + "x" + ")" * 500, "limit is 40"),
+        ("x+" * 20_000 + "x", "limit is 20,000"),
+    ],
+    ids=lambda text: text[:20],
+)
+def test_unclear_text_is_told_what_to_write(text, advice):
+    with pytest.raises(ModelError, match=re.escape(advice)):
+        value(text)
+
+
+def test_text_never_runs_as_python(tmp_path):
+    with pytest.raises(ModelError):
+        value(f"open({str(tmp_path / 'made')!r}, 'w')")
+    assert not list(tmp_path.iterdir())
