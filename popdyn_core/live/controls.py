@@ -40,6 +40,29 @@ class Choice:
     value: Any = None
 
 
+class _KeepsExactValue(widgets.Widget):
+    """A browser moves a value between two stops onto one, and reports that as a drag."""
+
+    def set_state(self, sync_data: dict[str, Any]) -> None:
+        if "value" in sync_data:
+            along = math.log10 if isinstance(self, widgets.FloatLogSlider) else float
+            if abs(along(sync_data["value"]) - along(self.value)) <= 0.501 * self.step:
+                sync_data = {name: v for name, v in sync_data.items() if name != "value"}
+        super().set_state(sync_data)
+
+
+class _LinearSlider(_KeepsExactValue, widgets.FloatSlider):
+    pass
+
+
+class _LogSlider(_KeepsExactValue, widgets.FloatLogSlider):
+    pass
+
+
+class _WholeSlider(_KeepsExactValue, widgets.IntSlider):
+    pass
+
+
 class SliderControl:
     """A slider, and beside it a box for typing an exact value."""
 
@@ -63,7 +86,8 @@ class SliderControl:
     @property
     def value(self) -> Any:
         # A browser's 3.3000000000000003 is 3.3.
-        return self.widget.value if self.whole else float(f"{self.widget.value:.14g}")
+        value = self.widget.value if self.whole else float(f"{self.widget.value:.14g}")
+        return type(value)(min(max(value, self.low), self.high))
 
     def checked(self, value: Any) -> Any:
         number = finite_number(f"The slider {self.name}", value, self.low, self.high)
@@ -79,8 +103,8 @@ class SliderControl:
             low = math.log10(positive_number(f"The low end of log slider {self.name}", self.low))
             high = math.log10(self.high)
             step = step or (high - low) / 200
-            return widgets.FloatLogSlider(min=low, max=high, step=step, readout=False, **shared)
-        kind = widgets.IntSlider if self.whole else widgets.FloatSlider
+            return _LogSlider(min=low, max=high, step=step, readout=False, **shared)
+        kind = _WholeSlider if self.whole else _LinearSlider
         step = step or 10.0 ** math.floor(math.log10((self.high - self.low) / 50))
         return kind(min=self.low, max=self.high, step=step, readout=False, **shared)
 

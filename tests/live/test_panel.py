@@ -121,6 +121,13 @@ def test_a_typed_value_is_exact_or_else_clamped_with_a_note(panel):
     assert "-5 became 0" in shown_text(panel)
 
 
+def test_a_browsers_snap_to_the_nearest_stop_is_no_drag(panel):
+    slider(panel).set_state({"value": 0})  # the stops are 100 apart
+    assert panel.values["r"] == 1.1
+    slider(panel).set_state({"value": 100})
+    assert panel.values["r"] == 100
+
+
 def test_a_menu_starts_from_clean_axes():
     def draw(ax, scale):
         if scale == "log":

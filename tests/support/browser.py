@@ -18,7 +18,7 @@ POPDYN = shutil.which("popdyn", path=Path(sys.executable).parent)
 PATIENCE_SECONDS = 120
 DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 
-expect.set_options(timeout=PATIENCE_SECONDS * 1000)
+expect.set_options(timeout=60_000)
 
 
 def free_port():
