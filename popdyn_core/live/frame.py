@@ -7,7 +7,7 @@ from typing import Any
 
 import ipywidgets as widgets
 
-MOST_CONTROLS_IN_TWO_COLUMNS = 8
+MOST_CONTROLS_IN_TWO_COLUMNS = 12
 
 
 def button(text: str, action: Callable[[], object]) -> Any:
