@@ -122,6 +122,7 @@ def _lab(folder: Path, flags: list[str]) -> None:
             "--ServerApp.ip": LOOPBACK,
             "--ServerApp.root_dir": str(folder),
             "--ServerApp.allow_root": "True",
+            "--ContentsManager.pre_save_hook": "popdyn_core.course.keep_stills",
             "--LabApp.default_url": f"/lab/tree/{FIRST_LESSON}",
             "--LabApp.app_settings_dir": str(scratch),
         }

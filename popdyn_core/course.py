@@ -5,6 +5,7 @@ import json
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 from popdyn_core.errors import ModelError
 from popdyn_core.files import write_new
@@ -12,6 +13,7 @@ from popdyn_core.files import write_new
 PACKAGE = Path(__file__).resolve().parent
 RECORD = ".popdyn-course.json"
 RECORD_FORMAT = 1
+WIDGET_VIEW = "application/vnd.jupyter.widget-view+json"
 
 
 def in_checkout() -> bool:
@@ -57,6 +59,21 @@ def deliver(source: Path, folder: Path) -> Delivery:
             with suppress(ModelError):  # a read-only folder can still be read
                 write_new(folder / RECORD, record.encode(), overwrite=True)
     return delivery
+
+
+def keep_stills(model: dict[str, Any], **_where: Any) -> None:
+    """Jupyter's pre-save hook: store a panel as its picture and read-out, without its widget.
+
+    Reopened with another kernel, the widget would say only "model not found".
+    """
+    if model.get("type") == "notebook":
+        for cell in model["content"]["cells"]:
+            for output in cell.get("outputs", []):
+                data = output.get("data", {})
+                if "image/png" in data and "".join(data.get("text/plain", "")).startswith(
+                    "Live panel"
+                ):
+                    data.pop(WIDGET_VIEW, None)
 
 
 def _read_record(path: Path) -> dict[str, str] | None:

@@ -66,7 +66,12 @@ def test_dragging_typing_and_downloading_in_lesson_05(lab):
     with page.expect_download() as download:
         panel.locator(".popdyn-note a").click()
     assert download.value.path().read_bytes().startswith(b"%PDF")
+
     command(page, "docmanager:save")
+    command(page, "kernelmenu:shutdown")
+    open_notebook(page, address, "05_nonlinear_logistic_map.ipynb")
+    reopened = show_cell(page, "Panel(draw_cascade")
+    expect(reopened.locator(".jp-RenderedImage img")).to_be_visible()
 
 
 def test_play_pause_and_rerun_in_lesson_13(lab):
