@@ -7,12 +7,12 @@ dependencies:
   - ipykernel>=6.29
   - ipywidgets>=8.1.5
   - jupyterlab>=4.2
-  - matplotlib>=3.9
+  - matplotlib>=3.10.7
   - numba>=0.60
   - numpy>=2.0
   - pillow>=10.3
   - scipy>=1.13
-  - sympy>=1.13
+  - sympy>=1.14
   - tqdm>=4.66
   - voila>=0.5.8
   - pip
