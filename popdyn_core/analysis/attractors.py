@@ -57,7 +57,10 @@ def map_orbits(
         state = model.compiled.rhs(*state, *params)
         if step >= 0:
             kept[step] = state[row]
-    kept[:, ~(np.abs(kept) < 1e100).all(axis=0)] = np.nan
+    # An orbit that is still finite, but far out and growing, is on no attractor.
+    early, late = (np.abs(half).max(axis=0) for half in np.split(kept, 2))
+    escaping = (late > 1.2 * early) & (late > 10 * np.abs(points[:-1]).max(axis=0))
+    kept[:, escaping | ~(np.abs(kept) < 1e100).all(axis=0)] = np.nan
     return points[-1], kept
 
 
@@ -154,7 +157,7 @@ def _next_fate(model: Model, known: Cycle) -> Cycle | Trajectory | None:
 
 def _collect(model: Model, grid: np.ndarray, fates: Mapping[int, Any], hopfs: list[Any]) -> Swings:
     size = len(model.variables)
-    table = np.full((2 * size + 2, len(grid)), np.nan)
+    table: np.ndarray = np.full((2 * size + 2, len(grid)), np.nan)
     table[0] = grid
     for index, fate in fates.items():
         if fate:

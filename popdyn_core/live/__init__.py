@@ -2,6 +2,7 @@
 
 from popdyn_core.live.animation import Animation
 from popdyn_core.live.controls import Choice, Slider
+from popdyn_core.live.exploring import explore
 from popdyn_core.live.panel import Panel
 
-__all__ = ["Animation", "Choice", "Panel", "Slider"]
+__all__ = ["Animation", "Choice", "Panel", "Slider", "explore"]

@@ -45,7 +45,8 @@ def phase_plane(
     runs = [runs] if isinstance(runs, Trajectory) else list(runs or ())
     points = list(equilibria(model) if points is None else points)
     spans = [
-        read_interval("A span", s) for s in spans or (_span(model, n, runs, points) for n in names)
+        read_interval("A span", s)
+        for s in spans or (span_of(model, n, runs, points) for n in names)
     ]
 
     if len(model.variables) == 2 and names[0] != names[1]:
@@ -62,7 +63,8 @@ def phase_plane(
     ax.set_ylabel(style.label(model, names[1]))
 
 
-def _span(model: Model, name: str, runs: list[Trajectory], points: list[Any]) -> Interval:
+def span_of(model: Model, name: str, runs: list[Trajectory], points: list[Any]) -> Interval:
+    """A variable's bounds, or else round limits that hold the runs and the equilibria."""
     if name in model.bounds:
         return model.bounds[name]
     resting = np.array([point.state[name] for point in points if name not in point.free])
@@ -70,8 +72,12 @@ def _span(model: Model, name: str, runs: list[Trajectory], points: list[Any]) ->
     if len(visited) and visited.min() >= 0:
         resting = resting[resting >= 0]
     # A run that diverges must not shrink everything else to a dot.
-    landmarks = np.abs([*resting, *(run[name][0] for run in runs), 0.0]).max() or np.inf
-    return round_span([*resting, *np.clip(visited, -100 * landmarks, 100 * landmarks)])
+    anchors = [*(run.states[:, 0] for run in runs), *(p.points[:, 0] for p in points if not p.free)]
+    largest = np.abs(anchors).max(initial=0.0) or np.inf
+    if np.abs(visited).max(initial=0.0) > 1000 * largest:
+        reach = 8 * (np.abs([*resting, *(run[name][0] for run in runs)]).max() or largest)
+        visited = np.clip(visited, -reach, reach)
+    return round_span([*resting, *visited])
 
 
 def _changes(

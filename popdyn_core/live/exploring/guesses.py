@@ -1,0 +1,136 @@
+"""What `explore` works out for itself: a start, a length of run, and the ends of each slider."""
+
+from collections.abc import Collection, Iterable, Mapping
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from popdyn_core.analysis import equilibria
+from popdyn_core.analysis.equilibrium import Equilibrium
+from popdyn_core.errors import BlowUpError
+from popdyn_core.live.controls import Slider
+from popdyn_core.models import Model, names
+from popdyn_core.views.markers import Interval, round_up
+
+STEPS_OF_A_MAP = 60
+LOG_BEYOND_RATIO = 100
+
+
+def unused(name: str, taken: Collection[str]) -> str:
+    """A name for one of our own controls that the model has not claimed."""
+    while names.find(name, taken):
+        name += "_"
+    return name
+
+
+def main_equilibrium(points: Iterable[Equilibrium], near: Any = None) -> Equilibrium | None:
+    """The one that matters most: with no negative population, stable, and with most present."""
+
+    def merit(point: Equilibrium) -> tuple[Any, ...]:
+        state = point.points[:, 0]
+        gap = 0 if near is None else np.abs(state - near).sum()
+        possible = (state >= 0).all() or (near is not None and (near < 0).any())
+        return possible, point.stable, np.count_nonzero(state), -gap
+
+    return max((point for point in points if not point.free), key=merit, default=None)
+
+
+@np.errstate(all="ignore")
+def typical_size(model: Model) -> float:
+    """The size of population at which the equations stop being nearly linear, or else 1."""
+    sizes = np.geomspace(1e-12, 1e12, 97)
+    slopes = model.jacobian_at(np.tile(sizes, (len(model.variables), 1)))
+    change = np.abs(slopes - slopes[..., :1]).max(axis=(0, 1))
+    bent = sizes[change > 2 * np.abs(slopes[..., 0]).max()]
+    return round_up(bent[0]) if len(bent) and bent[0] > 1e-10 else 1.0
+
+
+def usual_start(model: Model) -> dict[str, float]:
+    """Well away from the fullest equilibrium, or close to it if the run would blow up."""
+    found, size = equilibria(model), typical_size(model)
+    low, high = np.array([model.bounds.get(name, (0, size)) for name in model.variables]).T
+    states = [point.points[:, 0] for point in found if not point.free]
+    fullest = max(states, key=lambda x: ((x > 0).sum(), -(x < 0).sum(), x.sum()), default=0 * low)
+    uneven = np.resize([0.7, 0.3, 0.5], len(low))
+    if found.conserved:  # as in an epidemic, nearly everyone begins in the first class
+        shares = np.full(len(low), 0.1 / max(len(low) - 1, 1))
+        tries = [low + (high - low) * np.append(0.9, shares[1:])]
+    else:
+        inside = low + (high - low) * (1 - uneven)
+        tries = [
+            np.where(fullest != 0, fullest * (1 - away * uneven), away * inside)
+            for away in (1, 0.3, 0.1)
+        ]
+    starts = [
+        {
+            name: float(np.clip(float(f"{x:.2g}"), *model.bounds.get(name, (-np.inf, np.inf))))
+            for name, x in zip(model.variables, state)
+        }
+        for state in tries
+    ]
+    for start in starts:
+        with suppress(BlowUpError):
+            model.simulate(start, usual_duration(model, start))
+            return start
+    return starts[0]
+
+
+def usual_duration(model: Model, start: Mapping[str, float]) -> float:
+    """Long enough for the slowest change to finish, or for several oscillations."""
+    if model.discrete:
+        return STEPS_OF_A_MAP
+    until = _linear_duration(model, start)
+    with suppress(BlowUpError):
+        run = model.simulate(start, until)
+        left = np.abs(run.states - run.states[:, -1:]) > 0.01 * np.ptp(run.states, axis=1)[:, None]
+        until = min(until, round_up(1.3 * run.t[left.any(axis=0)].max(initial=until / 50)))
+    return until
+
+
+def _linear_duration(model: Model, start: Mapping[str, float]) -> float:
+    slopes = model.jacobian_at(model.state_vector(start))
+    at_start = np.linalg.eigvals(slopes) if np.isfinite(slopes).all() else np.zeros(0)
+    point = main_equilibrium(equilibria(model))
+    for values in (point.eigenvalues if point else np.zeros(0), at_start):
+        values = values[np.abs(values) < 1e30]
+        values = values[np.abs(values) > 1e-9 * np.abs(values).max(initial=0)]
+        if len(values):
+            turning = np.abs(values.imag).max()
+            radians = 35 if len(model.variables) < 3 else 120  # room for chaos to show
+            spiral = turning > 0.5 * np.abs(values).min()
+            return round_up(radians / turning if spiral else 8 / np.abs(values).min())
+    return 10.0
+
+
+def parameter_sliders(model: Any, guess: Any) -> list[Slider]:
+    """A slider for each parameter, over its declared range or else over `guess(name)`."""
+    sliders = []
+    for name, value in model.params.items():
+        low, high = model.ranges.get(name) or guess(name)
+        low, high = min(low, value), max(high, value)
+        sliders.append(Slider(name, "", value, low, high, log=0 < low <= high / LOG_BEYOND_RATIO))
+    return sorted(sliders, key=lambda slider: slider.name not in model.ranges)
+
+
+@np.errstate(all="ignore")
+def usual_range(model: Model, name: str, start: Mapping[str, float]) -> Interval:
+    """From zero to thrice the value, cut where the model fails, or widened to find equilibria."""
+    value = model.params[name]
+    if value == 0:
+        return -1.0, 1.0
+    state = model.state_vector(start)
+    at_zero = [*model.rhs(state, {name: 0}), *model.jacobian_at(state, {name: 0}).ravel()]
+    near, far = 0.0 if np.isfinite(at_zero).all() else value / 10, 3 * value
+    if not near and not any(equilibria(model.at(**{name: v})) for v in (value, value / 10)):
+        near = -far if equilibria(model.at(**{name: -value})) else near
+    if model.discrete:
+        tried = np.linspace(value, far, 41)
+        states = np.repeat(state[:, None], len(tried), axis=1)
+        for _ in range(STEPS_OF_A_MAP):
+            states = model.rhs(states, {name: tried})
+        finite = np.isfinite(states).all(axis=0)
+        if finite[0] and not finite.all():
+            far = tried[np.argmin(finite)]
+    low, high = sorted(float(f"{end:.3g}") for end in (near, far))
+    return low, high
