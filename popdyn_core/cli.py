@@ -130,10 +130,18 @@ def _lab(folder: Path, flags: list[str]) -> None:
 
 
 def _present(notebook: Path, flags: list[str]) -> None:
-    with _own_kernel():
+    with _own_kernel() as scratch:
         from voila.app import Voila
 
-        defaults = {"--Voila.ip": LOOPBACK, "--VoilaConfiguration.show_tracebacks": "True"}
+        template = scratch / "voila/templates/popdyn"
+        template.mkdir(parents=True)
+        for file in (Path(__file__).parent / "slides").iterdir():
+            (template / file.name).write_bytes(file.read_bytes())
+        defaults = {
+            "--Voila.ip": LOOPBACK,
+            "--VoilaConfiguration.template": "popdyn",
+            "--VoilaConfiguration.show_tracebacks": "True",
+        }
         Voila.launch_instance([str(notebook), *with_defaults(flags, defaults)])
 
 

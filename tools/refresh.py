@@ -18,6 +18,7 @@ from PIL import Image
 
 from popdyn_core.course import WIDGET_VIEW
 
+KEPT_CELL_METADATA = ("tags", "jupyter")  # "jupyter" says whether the code is folded away
 METADATA = {
     "kernelspec": {"display_name": "Python 3", "language": "python", "name": "python3"},
     "language_info": {"name": "python", "pygments_lexer": "ipython3"},
@@ -33,7 +34,7 @@ def refresh(path: Path) -> None:
     client.execute(cwd=str(path.parent), env=environment)
     notebook.metadata = nbformat.from_dict(METADATA)
     for cell in notebook.cells:
-        cell.metadata = {key: value for key, value in cell.metadata.items() if key == "tags"}
+        cell.metadata = {k: v for k, v in cell.metadata.items() if k in KEPT_CELL_METADATA}
         for output in cell.get("outputs", []):
             _tidy(output.get("data", {}))
     path.write_text(nbformat.writes(notebook) + "\n", encoding="utf-8", newline="\n")

@@ -1,0 +1,73 @@
+"""The lecture deck, served by `popdyn present`, on a projector's screen."""
+
+import pytest
+from playwright.sync_api import expect
+from support.browser import chromium_page, drag, served
+
+pytestmark = pytest.mark.xdist_group("present")
+
+# For each screen, what the read-out says just before and just after its transition.
+TRANSITIONS = [
+    ("dies out", "settles at K − b = 0.20"),
+    ("Steady", "period 2"),
+    (": stable spiral", "unstable spiral"),
+    (": stable spiral", "unstable spiral"),
+    ("R₀ = 0.90", "R₀ = 1.25"),
+    ("2.8", "0.00%"),
+    ("No mode grows", "4 is fastest"),
+    ("No mode grows", "modes grow;"),
+    ("one morph", "one morph"),
+    ("one species", "one species"),
+    ("fronts still apart", "a ring"),
+]
+
+
+@pytest.fixture(scope="module")
+def deck(tmp_path_factory):
+    scratch = tmp_path_factory.mktemp("present")
+    with chromium_page() as page, served(["present"], scratch) as address:
+        fetched = []
+
+        def refuse(route):
+            fetched.append(route.request.url)
+            route.abort()
+
+        page.route(lambda url: not url.startswith(address), refuse)
+        page.goto(address)
+        page.locator(".popdyn img").nth(len(TRANSITIONS) - 1).wait_for()
+        yield page, fetched
+
+
+def test_the_deck_hides_its_code_and_needs_no_network(deck):
+    page, fetched = deck
+    assert page.locator(".popdyn").count() == len(TRANSITIONS)
+    expect(page.locator("mjx-container[display]")).to_have_count(len(TRANSITIONS))
+    text = page.locator("#rendered_cells").inner_text()
+    assert "import" not in text and "\\frac" not in text
+    assert fetched == []
+
+
+def test_page_down_turns_to_each_transition_and_it_fits_the_screen(deck):
+    page, _ = deck
+    for index, said in enumerate(TRANSITIONS):
+        page.keyboard.press("PageDown")
+        panel = page.locator(".popdyn").nth(index)
+        readout = panel.locator(".popdyn-readout")
+        for preset, words in zip(("just before", "just after"), said):
+            panel.get_by_role("button", name=preset).click()
+            expect(readout).to_contain_text(words)
+        expect(page.locator("h2").nth(index)).to_be_in_viewport(ratio=0.99)
+        expect(readout).to_be_in_viewport(ratio=0.99)
+
+
+def test_the_menu_jumps_and_a_slider_does_not_swallow_the_clicker(deck):
+    page, _ = deck
+    page.get_by_role("listitem").filter(has_text="Period doubling").click()
+    panel = page.locator(".popdyn").nth(1)
+    expect(panel.locator("img")).to_be_in_viewport(ratio=0.99)
+    drag(page, panel.locator(".widget-hslider"), to=0.64)
+    expect(panel.locator(".popdyn-readout")).to_contain_text("period 4")
+    panel.locator(".noUi-handle").focus()
+    page.keyboard.press("PageDown")
+    expect(page.locator(".popdyn img").nth(2)).to_be_in_viewport(ratio=0.99)
+    expect(panel.locator(".popdyn-readout")).to_contain_text("period 4")
