@@ -136,10 +136,12 @@ class FoodWeb(SpatialModel):
         if not self._loop or self._diffusion().any():
             return
         densities = 10 ** np.random.default_rng(0).uniform(-3, 0, (len(self.variables), 500))
-        if missing_diffusion(densities, self.movement_matrix(), self._diffusion()):
+        densities[:, 0] = 1
+        if missing := missing_diffusion(densities, self.movement_matrix(), self._diffusion()):
             raise ModelError(
                 "The web is ill-posed, because its links form a loop round which pursuit and "
-                "evasion act as backward diffusion; diffusion is needed, as in diffusion=0.1."
+                "evasion act as backward diffusion; diffusion is needed, such as "
+                f"diffusion={1.5 * missing:.2g} for densities near 1."
             )
 
     def _read(self, start: Mapping[Any, Any]) -> np.ndarray:

@@ -44,6 +44,8 @@ def read_links(given: Any, listed: Any) -> tuple[tuple[Link, ...], tuple[str, ..
     if listed is not None:
         if isinstance(listed, str) or not isinstance(listed, Iterable):
             raise ModelError(f"species is {listed!r}; give a list, such as [1, 2, 3].")
+        listed = list(listed)
+        within_limit("species", len(listed), MAX_SPECIES)
         linked, species = species, list(dict.fromkeys(map(species_name, listed)))
         for name in linked:
             names.resolve(name, species, "species")

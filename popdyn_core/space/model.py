@@ -119,8 +119,8 @@ class SpatialModel:
         `frames` is how many evenly spaced moments to keep, or a list of their times.
         """
         until = positive_number("The end time, until,", until)
+        times = _frame_times(frames, until, self._count_values())
         fields = self._read(start)
-        times = _frame_times(frames, until, fields.size)
         states = np.empty((len(fields), len(times), *fields.shape[1:]))
         with np.errstate(all="ignore"), progress(until * (1 + 1e-9), "Solving") as bar:
             solver = self._solver(start, fields, tolerance)
@@ -165,9 +165,14 @@ class SpatialModel:
         example = repr(dict.fromkeys(self.variables[:4], 0.5))
         given = {self.variable(k): v for k, v in as_mapping("The start", start, example).items()}
         self._flow.state_vector(dict.fromkeys(given, 0))  # names any that is missing
-        size = len(given) * int(np.prod(self.grid.cells))
-        within_limit("values (cells times variables)", size, MAX_VALUES)
+        self._count_values()
         return np.array([read_field(name, given[name], self.grid) for name in self.variables])
+
+    def _count_values(self) -> int:
+        """How many numbers one state holds, if that is within the limit."""
+        count = len(self.variables) * int(np.prod(self.grid.cells))
+        within_limit("values (cells × variables)", count, MAX_VALUES)
+        return count
 
     def _solver(
         self, before: Any, fields: np.ndarray, tolerance: float, time: float = 0.0, **options: Any
@@ -204,6 +209,14 @@ class SpatialModel:
         return hash(self._identity())
 
 
+def require_spatial(call: str, model: object) -> SpatialModel:
+    if not isinstance(model, SpatialModel):
+        raise ModelError(
+            f"{call} was given a {type(model).__name__}; give it a ReactionDiffusion or a FoodWeb."
+        )
+    return model
+
+
 def _roughened(fields: np.ndarray, noise: float, swing: Any, seed: int) -> np.ndarray:
     """An empty cell stays empty. A signed variable may rest at zero, so `swing` is its scale."""
     jitter = np.random.default_rng(seed).uniform(-noise, noise, fields.shape)
@@ -213,7 +226,9 @@ def _roughened(fields: np.ndarray, noise: float, swing: Any, seed: int) -> np.nd
 def _frame_times(frames: Any, until: float, values: int) -> np.ndarray:
     listed = isinstance(frames, list | tuple | range) or getattr(frames, "ndim", 0) > 0
     count = len(frames) if listed else whole_number("The number of frames", frames, low=1)
-    within_limit("numbers to store (frames times cells)", count * values, MAX_STORED_NUMBERS)
+    within_limit(
+        "numbers to store (frames × cells × variables)", count * values, MAX_STORED_NUMBERS
+    )
     if not listed:
         return np.linspace(0, until, count) if count > 1 else np.array([until])
     times = np.array([finite_number("A frame's time", time, 0, until) for time in frames])

@@ -12,9 +12,8 @@ from popdyn_core.errors import BlowUpError
 from popdyn_core.models import Flow
 from popdyn_core.space.grid import Grid
 from popdyn_core.space.kinetics import kinetics
-from popdyn_core.space.stepping import Trial, mean_and_spread, per_variable
+from popdyn_core.space.stepping import UNDERFLOW, Trial, mean_and_spread, per_variable
 
-UNDERFLOW = 1e-250
 STEPS_BETWEEN_CHECKS = 20
 
 
@@ -83,7 +82,7 @@ class Pursuit:
         if missing := missing_diffusion(densities, self._movement, self._diffusion):
             raise BlowUpError(
                 f"At t = {time:.4g} the web is ill-posed, because round a loop of links pursuit "
-                "and evasion act as backward diffusion; more diffusion is needed, at least "
+                "and evasion act as backward diffusion; more diffusion is needed, about "
                 f"{missing:.2g} more for every species.",
                 time,
             )

@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from popdyn_core.errors import ModelError
+from popdyn_core.errors import ModelError, within_limit
 from popdyn_core.models import Flow
+from popdyn_core.models.trajectory import MAX_STORED_NUMBERS
 from popdyn_core.space.grid import Grid
-from popdyn_core.space.model import SpatialModel
+from popdyn_core.space.model import SpatialModel, require_spatial
 
 CELLS_PER_WAVE = 6  # fewer, and second differences misjudge k² by over 9%
 CELLS_PER_SHORTEST_WAVE = 2.5
@@ -42,6 +43,8 @@ class Ripples:
         self.round_off = 1e-10 * np.abs(self.reaction).max()
 
     def growth(self, k: ArrayLike) -> np.ndarray:
+        entries = np.size(k) * self.reaction.size
+        within_limit("numbers (modes × variables squared)", entries, MAX_STORED_NUMBERS)
         matrices = self.reaction - np.square(k)[..., None, None] * self.diffusion
         if len(self.reaction) != 2:
             return np.linalg.eigvals(matrices).real.max(axis=-1)
@@ -182,11 +185,10 @@ def nearby_equilibrium(flow: Flow, guess: ArrayLike) -> State | None:
 
 def read_state(call: str, model: object, state: Any) -> State:
     """A uniform state, from a dictionary, an equilibrium or a list of values."""
-    if not isinstance(model, SpatialModel):
-        raise ModelError(
-            f"{call} was given a {type(model).__name__}; give it a ReactionDiffusion or a FoodWeb."
-        )
+    model = require_spatial(call, model)
     state = getattr(state, "state", state)
-    if not isinstance(state, Mapping) and np.shape(state) == (len(model.variables),):
+    if isinstance(state, Mapping):
+        state = {model.variable(name): value for name, value in state.items()}
+    elif np.array(state, dtype=object).shape == (len(model.variables),):
         state = dict(zip(model.variables, state))
     return tuple(model.flow.state_vector(state).tolist())

@@ -11,6 +11,7 @@ MAX_STEPS = 5_000_000
 STEPS_BETWEEN_FORECASTS = 5_000
 HUGE, TINY = 1e100, 1e-140  # their squares are still ordinary floats
 ROUND_OFF = 1e-14
+UNDERFLOW = 1e-250
 # A sharp start smooths out on the scale of its own age, which a step must never outgrow.
 MOST_GROWTH = 1.5
 

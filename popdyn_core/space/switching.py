@@ -14,12 +14,11 @@ from popdyn_core.space.exponential import ExponentialStep
 from popdyn_core.space.grid import Grid
 from popdyn_core.space.implicit import implicit_step
 from popdyn_core.space.kinetics import kinetics
-from popdyn_core.space.stepping import Trial, lowest, mean_and_spread, per_variable
+from popdyn_core.space.stepping import UNDERFLOW, Trial, lowest, mean_and_spread, per_variable
 
 NEARLY_EMPTY = 1e-10  # of a variable's highest value
 PLATEAU = 0.02  # the least share of the cells that counts as one
 BLUR = 1e-13  # the most that a step's round-off comes to, as a share of the highest value
-UNDERFLOW = 1e-250
 STEPS_BETWEEN_REVIEWS = 8
 
 

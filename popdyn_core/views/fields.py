@@ -1,8 +1,7 @@
 """Densities in space: as curves, maps, surfaces, and through time."""
 
-import math
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -10,12 +9,11 @@ from matplotlib.axes import Axes
 from popdyn_core.errors import ModelError
 from popdyn_core.models.declarations import read_interval
 from popdyn_core.models.names import pretty
+from popdyn_core.space.fields import Snapshot, SpatialRun
+from popdyn_core.space.model import SpatialModel, require_spatial
 from popdyn_core.views import style
+from popdyn_core.views.markers import round_up
 from popdyn_core.views.raster import show_image
-
-if TYPE_CHECKING:
-    from popdyn_core.space.fields import Snapshot, SpatialRun
-    from popdyn_core.space.model import SpatialModel
 
 # From white to each variable's own colour, so that more is always darker.
 RAMPS = ("Blues", "Oranges", "Greens", "RdPu", "YlOrBr", "PuBu", "Greys", "Greys")
@@ -26,7 +24,7 @@ Scale = tuple[float, float] | None
 
 def field(
     ax: Axes,
-    model: "SpatialModel",
+    model: SpatialModel,
     state: Mapping[str, np.ndarray],
     variables: Any = None,
     scale: Scale = None,
@@ -35,7 +33,13 @@ def field(
 
     `scale` is (low, high). Without it the variable's bounds serve, or else round numbers.
     """
-    grid, shown = model.grid, _chosen(model, variables)
+    grid, shown = require_spatial("field", model).grid, _chosen(model, variables)
+    for name in shown if grid.ndim == 1 else shown[:1]:
+        if not isinstance(state, Mapping) or np.shape(state.get(name, 0)) != grid.cells:
+            raise ModelError(
+                f"field needs one value of {name} for each cell of the model's grid; "
+                "give it run.final, or a state from model.start."
+            )
     ax.set_xlabel("x, position" if grid.ndim == 1 else "x")
     if grid.ndim == 1:
         _curves(ax, model, grid.coords[0], {name: state[name] for name in shown}, scale)
@@ -48,11 +52,11 @@ def field(
 
 
 def space_time(
-    ax: Axes, model: "SpatialModel", run: "SpatialRun", variable: Any = None, scale: Scale = None
+    ax: Axes, model: SpatialModel, run: SpatialRun, variable: Any = None, scale: Scale = None
 ) -> None:
     """A whole run on a line, with position across and time upwards."""
-    gaps = np.diff(run.t)
-    if run.grid.ndim != 1 or not gaps.size or not np.allclose(gaps, gaps[0]):
+    gaps = np.diff(run.t if isinstance(run, SpatialRun) else [])
+    if not gaps.size or run.grid.ndim != 1 or not np.allclose(gaps, gaps[0], atol=0):
         raise ModelError("space_time needs a run on a line with even frames, as from frames=101.")
     name = _chosen(model, variable)[0]
     extent = 0, run.grid.size[0], run.t[0] - gaps[0] / 2, run.t[-1] + gaps[0] / 2
@@ -62,9 +66,11 @@ def space_time(
 
 
 def centre_trace(
-    ax: Axes, model: "SpatialModel", state: "Snapshot", span: float, scale: Scale = None
+    ax: Axes, model: SpatialModel, state: Snapshot, span: float, scale: Scale = None
 ) -> None:
     """The central cell through the last `span` units of time of an animation."""
+    if not isinstance(state, Snapshot):
+        raise ModelError("centre_trace needs a state from model.start or model.advance.")
     times, *columns = state.trace[state.trace[:, 0] >= state.t - span].T
     _curves(ax, model, times - state.t, dict(zip(model.variables, columns)), scale)
     for name, column in zip(model.variables, columns):
@@ -75,10 +81,10 @@ def centre_trace(
 
 
 def surface(
-    ax: Any, model: "SpatialModel", values: np.ndarray, variable: Any, scale: Scale = None
+    ax: Any, model: SpatialModel, values: np.ndarray, variable: Any, scale: Scale = None
 ) -> None:
     """One variable's field as a landscape, on Axes made with projection="3d"."""
-    if model.grid.ndim != 2 or ax.name != "3d":
+    if require_spatial("surface", model).grid.ndim != 2 or ax.name != "3d":
         raise ModelError("surface needs a rectangular grid, and Axes with projection='3d'.")
     name = model.variable(variable)
     low, high = _scale(model, {name: values}, scale)
@@ -135,11 +141,3 @@ def _scale(model: Any, fields: Mapping[str, np.ndarray], scale: Scale) -> tuple[
 def _round(values: np.ndarray) -> tuple[float, float]:
     top = round_up(float(np.abs(values).max()))
     return -top if np.min(values) < 0 else 0.0, top
-
-
-def round_up(value: float) -> float:
-    """The next of 1, 2, 3, 5, 10, 20 ..., so that a limit seldom moves."""
-    if not 1e-200 < value < 1e200:
-        return 1.0
-    decade = 10.0 ** math.floor(math.log10(value))
-    return next(size * decade for size in (1, 2, 3, 5, 10) if size * decade >= value * 0.99)

@@ -11,8 +11,9 @@ from popdyn_core.models.declarations import read_interval
 from popdyn_core.space.model import SpatialModel
 from popdyn_core.space.ripples import Ripples, State, read_state, unstable_modes, wavenumbers
 from popdyn_core.views import style
-from popdyn_core.views.fields import Scale, round_up
+from popdyn_core.views.fields import Scale
 from popdyn_core.views.layers import backdrop
+from popdyn_core.views.markers import round_up
 
 GROWING = style.PALETTE[3]
 MOST_DOTS = 60
@@ -67,9 +68,12 @@ def mode_diagram(
     ax: Axes, model: SpatialModel, state: Any, parameter: str, values: ArrayLike
 ) -> None:
     """For a rate of movement on a line: at which of its `values` each mode grows."""
+    state = read_state("mode_diagram", model, state)
     name, values = model.parameter(parameter), np.asarray(values, dtype=float)
     if model.grid.ndim != 1:
         raise ModelError("mode_diagram needs a model on a line; use model.on(Grid(size, cells)).")
+    if values.ndim != 1 or len(values) < 2:
+        raise ModelError(f"mode_diagram needs many values of {name}, as from np.linspace.")
     found = [unstable_modes(model.at(**{name: value}), state) for value in values]
     for n in sorted({n for modes in found for n in modes.numbers}):
         heights = [n if n in modes.numbers else np.nan for modes in found]

@@ -1,23 +1,24 @@
 """A food web as a graph, with each eater above what it eats."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.patches import FancyArrowPatch
 
+from popdyn_core.errors import ModelError
 from popdyn_core.models.names import pretty
+from popdyn_core.space import FoodWeb
 from popdyn_core.views import style
 from popdyn_core.views.layers import backdrop
-
-if TYPE_CHECKING:
-    from popdyn_core.space import FoodWeb
 
 Links = tuple[tuple[str, str], ...]
 
 
-def web_graph(ax: Axes, web: "FoodWeb") -> None:
+def web_graph(ax: Axes, web: FoodWeb) -> None:
     """Arrows follow the food, from the eaten to the eater."""
+    if not isinstance(web, FoodWeb):
+        raise ModelError(f"web_graph was given a {type(web).__name__}; give it a FoodWeb.")
     backdrop(ax, _paint, web.variables, web.links)
 
 

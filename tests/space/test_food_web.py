@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 import sympy as sp
@@ -89,7 +91,7 @@ def test_a_small_ripple_oscillates_at_the_predicted_frequency(grid):
     run = web.simulate({1: prey + 1e-5 * ripple, 2: predators}, 2 * np.pi / omega, frames=9)
     heights = grid.total((run["P1"] - prey) * ripple) / grid.total(1e-5 * ripple**2)
     assert heights == pytest.approx(np.cos(omega * run.t), abs=0.015)
-    assert dispersion(web.at(D=0.3), (prey, predators), 2) == pytest.approx(-1.2)
+    assert dispersion(web.at(D=0.3), {1: prey, 2: predators}, 2) == pytest.approx(-1.2)
 
 
 def test_error_in_space_is_of_second_order():
@@ -111,18 +113,19 @@ def test_error_in_space_is_of_second_order():
     ],
 )
 def test_a_loop_may_be_ill_posed_until_it_has_enough_diffusion(links, rates):
-    with pytest.raises(ModelError, match="ill-posed.*diffusion is needed"):
+    with pytest.raises(ModelError, match="ill-posed.*diffusion is needed") as refusal:
         FoodWeb(links, **rates)
+    advised = float(re.search(r"diffusion=(\S+)", str(refusal.value))[1])
     web = FoodWeb(links, Grid(10, 30), diffusion=0.01, **rates, **ONLY_MOVING)
     start = web.start(dict.fromkeys(web.variables, 1), noise=0.01)
     with pytest.raises(BlowUpError, match="ill-posed.*more diffusion is needed"):
         web.simulate(start, 1)
-    assert np.ptp(web.at(D=1.5).simulate(start, 1).final["P1"]) < np.ptp(start["P1"])
+    assert np.ptp(web.at(D=advised).simulate(start, 1).final["P1"]) < np.ptp(start["P1"])
 
 
 def test_trees_and_balanced_loops_are_never_ill_posed():
     rng = np.random.default_rng(2)
-    webs = [FoodWeb(OMNIVORY, pursuit=1, evasion=1)]
+    webs = [FoodWeb(OMNIVORY, pursuit=1, evasion=1), FoodWeb(DIAMOND, pursuit=1, evasion=0.3)]
     for _ in range(10):
         links = [tuple(rng.permutation([n, rng.integers(n)])) for n in range(1, 7)]
         rates = {kind: dict(zip(links, rng.random(6))) for kind in ("pursuit", "evasion")}
@@ -147,6 +150,7 @@ def test_trees_and_balanced_loops_are_never_ill_posed():
         (lambda: FoodWeb([(2, 1)], evasion=-1), "evasion rate is -1"),
         (lambda: FoodWeb([(2, 1)]).at(d_12=-1), "loss rate d_12 is -1"),
         (lambda: FoodWeb([("D", "hare")]), "rename a species"),
+        (lambda: FoodWeb([], species=range(10**6)), "limit is 50"),
         (lambda: FoodWeb.chain(10**9), "limit is 50"),
         (lambda: FoodWeb.chain(2).simulate({1: 1, 2: 1}, 1), "no habitat"),
         (lambda: FoodWeb.chain(2, Grid(1, 4)).simulate({1: -1, 2: 1}, 1), "start of P1 is -1"),

@@ -79,12 +79,30 @@ def test_a_frame_stops_early_rather_than_stall_and_its_trace_is_bounded():
     assert len(state.trace) == 500
 
 
-@pytest.mark.parametrize(("D_p", "spots"), [(3, True), (0.65, False)])
-def test_a_lake_that_has_settled_forms_spots_only_past_the_threshold(D_p, spots):
-    state = lake(D_p=0.1).simulate(CALM, 3000, frames=1).final
-    for _ in range(80):
-        state = lake(D_p=D_p).advance(state, 3, noise=1e-3)
-    assert np.ptp(state["q"]) > 2 if spots else np.ptp(state["q"]) < 0.002
+def test_spots_form_only_past_the_threshold_but_survive_a_little_below_it():
+    state, contrasts = lake(D_p=0.1).simulate(CALM, 1000, frames=1).final, []
+    for D_p in (0.68, 3, 0.68, 0.5):
+        model = lake(D_p=D_p)
+        for _ in range(60):
+            state = model.advance(state, 6, noise=1e-3)
+        contrasts.append(np.ptp(state["q"]))
+    even, formed, surviving, melted = contrasts
+    assert max(even, melted) < 0.02 and formed > 2 and surviving > 1
+
+
+def test_a_long_run_shows_its_progress(monkeypatch, capsys):
+    monkeypatch.delenv("POPDYN_QUIET", raising=False)
+    monkeypatch.setattr("popdyn_core.progress.SECONDS_BEFORE_SHOWN", 0)
+    lake().simulate(CALM, 1)
+    assert "Solving" in capsys.readouterr().out
+
+
+def test_too_many_frames_are_refused_before_the_start_is_made():
+    def start(x, y):
+        pytest.fail("the start was made")
+
+    with pytest.raises(ModelError, match="limit is 50,000,000"):
+        lake(cells=(2000, 2000)).simulate({"q": start, "p": start}, 1)
 
 
 def test_noise_revives_a_signed_variable_but_never_fills_an_empty_habitat():

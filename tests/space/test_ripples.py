@@ -14,7 +14,7 @@ from popdyn_core import (
     equilibria,
 )
 from popdyn_core.analysis import limit_cycle
-from popdyn_core.space import turing_thresholds, unstable_modes
+from popdyn_core.space import FoodWeb, turing_thresholds, unstable_modes
 
 
 def interior(flow):
@@ -71,7 +71,9 @@ def test_the_lake_needs_a_ratio_of_24_and_then_grows_at_one_wavenumber():
     k = np.linspace(0, 3, 30001)
     growth = dispersion(lake(), interior(PLANKTON), k)
     assert growth.max() == pytest.approx(0.04144, abs=5e-6)
-    assert k[growth.argmax()] == pytest.approx(0.8228, abs=1e-4)
+    (a, b), (c, d) = PLANKTON.jacobian_at(CALM)
+    peak = np.sqrt(((3 + 0.03) * np.sqrt(-b * c / (3 * 0.03)) - (a - d)) / (3 - 0.03))
+    assert [k[growth.argmax()], peak] == pytest.approx([0.8227, 0.8227], abs=2e-5)
     assert not unstable_modes(lake(D_p=0.1), CALM)
 
 
@@ -115,6 +117,8 @@ def test_an_activator_that_cannot_move_is_beyond_any_grid():
         (lambda: dispersion(PLANKTON, CALM, 1), "give it a ReactionDiffusion"),
         (lambda: dispersion(lake(), {"p": 1}, 1), "no value for q"),
         (lambda: dispersion(lake(), CALM, [np.nan]), "finite numbers"),
+        (lambda: dispersion(lake(), [[1], [1, 2]], 1), "one real number"),
+        (lambda: unstable_modes(FoodWeb.chain(9, Grid(1, 10**6)), [1] * 9), "limit is 50,000,000"),
         (lambda: turing_thresholds(lake(D_p=0), CALM, "D_p"), "has no range"),
     ],
 )

@@ -105,3 +105,21 @@ def test_eaters_stand_above_their_food_and_a_ring_can_still_be_drawn(ax):
     ax.clear()
     views.web_graph(ax, FoodWeb([(2, 1), (3, 2), (1, 3)]))
     assert len({text.get_position() for text in ax.texts}) == 3
+
+
+@pytest.mark.parametrize(
+    ("mistake", "words"),
+    [
+        (lambda ax: views.field(ax, shore().flow, COEXISTENCE), "give it a ReactionDiffusion"),
+        (lambda ax: views.field(ax, shore(), COEXISTENCE), "one value of P for each cell"),
+        (lambda ax: views.field(ax, shore(), shore(9).start(COEXISTENCE)), "for each cell"),
+        (lambda ax: views.field(ax, shore(), shore().simulate(COEXISTENCE, 1)), "run.final"),
+        (lambda ax: views.space_time(ax, shore(), shore().start(COEXISTENCE)), "needs a run"),
+        (lambda ax: views.centre_trace(ax, shore(), COEXISTENCE, 1), "from model.start"),
+        (lambda ax: views.mode_diagram(ax, shore(), COEXISTENCE, "beta", []), "many values"),
+        (lambda ax: views.web_graph(ax, shore()), "give it a FoodWeb"),
+    ],
+)
+def test_a_mistake_is_explained(ax, mistake, words):
+    with pytest.raises(ModelError, match=words):
+        mistake(ax)
