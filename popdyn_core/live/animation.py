@@ -11,6 +11,7 @@ from typing import Any, Self
 from popdyn_core.errors import BlowUpError, whole_number
 from popdyn_core.live import stills
 from popdyn_core.live.canvas import DRAWING, Canvas, Layout
+from popdyn_core.live.drafts import running_loop
 from popdyn_core.live.frame import button
 from popdyn_core.live.panel import Controls, Panel, Presets, set_call
 from popdyn_core.live.recipes import Recipe
@@ -46,7 +47,7 @@ class Animation(Panel):
         self._given = start, advance
         self._snapshots = sorted({whole_number("A snapshot", frame) for frame in snapshots})
         self._ticket: object | None = None  # held by the one task that may advance the run
-        self._loop = _running_loop()
+        self._loop = running_loop()
         self._play_button = button("Play", lambda: self.pause() if self.playing else self.play())
         self._play_button.button_style = "primary"
         self._blow_up: BlowUpError | None = None
@@ -63,7 +64,7 @@ class Animation(Panel):
             if not self.playing:
                 self._ticket = ticket = object()
                 self._play_button.description = "Pause"
-                loop = self._loop if self._loop and self._loop.is_running() else _running_loop()
+                loop = self._loop if self._loop and self._loop.is_running() else running_loop()
                 if loop:
                     asyncio.run_coroutine_threadsafe(self._run(ticket), loop)
                 else:
@@ -134,7 +135,7 @@ class Animation(Panel):
         except KeyboardInterrupt:
             pass  # Interrupt pauses; let loose, it would stop the kernel's own loop
         except Exception as error:
-            asyncio.get_running_loop().call_exception_handler(
+            asyncio.getrunning_loop().call_exception_handler(
                 {"message": "An animation failed", "exception": error}
             )
         finally:
@@ -210,10 +211,3 @@ class Animation(Panel):
 
 def _draw_state(draw: Recipe, arguments: Mapping[str, Any], state: Any, axes: Any) -> Any:
     return draw(arguments, axes, state)
-
-
-def _running_loop() -> asyncio.AbstractEventLoop | None:
-    try:
-        return asyncio.get_running_loop()
-    except RuntimeError:
-        return None

@@ -85,6 +85,10 @@ class Canvas:
             self.figure.draw_artist(extra)
         return readout if isinstance(readout, str) else ""
 
+    @property
+    def is_draft(self) -> bool:
+        return any(cell.layers.out_of_date for cell in self._cells)
+
     def forget_margins(self) -> None:
         self._headroom = [0.0] * len(self._rows)
 

@@ -1,7 +1,7 @@
 """One Axes of a live picture, and the saved pixels that spare it a full redraw."""
 
 import math
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Hashable, Sequence
 from typing import Any, cast
 
 import numpy as np
@@ -9,13 +9,14 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.legend import Legend
+from matplotlib.patches import Rectangle
 from matplotlib.ticker import FixedLocator
 from matplotlib.transforms import Bbox
 
 from popdyn_core.views import style
 from popdyn_core.views.layers import Layers
 
-SAVED_STAGES = 16
+SAVED_STAGES = 12
 # In inches
 LEFT, RIGHT, BOTTOM, TOP, COLOUR_BAR = 0.72, 0.16, 0.52, 0.12, 0.62
 
@@ -75,21 +76,24 @@ class Cell:
         layers = list(self.layers.shown.values())
         kept = [artist for layer in layers for artist in layer.artists]
         scales = [artist for artist in kept if isinstance(artist, Axes)]
-        stages: list[tuple[Hashable, Callable[[], None]]] = [
-            (_frame_key(self.ax), self._draw_frame),
-            ((self._legend_key, *scales), lambda: self.draw([self.legend, *scales])),
-            (tuple(layers), lambda: self.draw([a for a in kept if a not in scales])),
-            (self.ax.get_title(), lambda: self.draw([self.ax.title])),
+        title = self.ax.get_title()
+        stages: list[tuple[Hashable, list[Any]]] = [
+            (_frame_key(self.ax), [self.ax]),
+            ((self._legend_key, *scales), [self.legend] * bool(self.legend) + scales),
+            (tuple(layers), [artist for artist in kept if artist not in scales]),
+            (title, [self.ax.title] * bool(title)),
         ]
         pixels, key = self._blank, ()
-        for depth, (stage_key, draw) in enumerate(stages):
+        for depth, (stage_key, artists) in enumerate(stages):
             key = (*key, stage_key)  # type: ignore[assignment]
+            if not artists:
+                continue
             saved = self._saved.pop(key, None)
             if saved is None:
                 if depth >= 2:  # layers and titles seldom come back, and would crowd out the rest
                     self._saved = {k: v for k, v in self._saved.items() if len(k) <= depth}  # type: ignore[arg-type]
                 self.canvas.restore_region(pixels)
-                draw()
+                self.draw(artists) if depth else self._draw_frame()
                 saved = self.canvas.copy_from_bbox(self.box)
             pixels = self._saved[key] = saved
         while len(self._saved) > SAVED_STAGES:
@@ -97,6 +101,9 @@ class Cell:
         return pixels
 
     def draw_passing(self) -> None:
+        if self.layers.out_of_date:  # faded, so that nobody reads it as current
+            veil = Rectangle((0, 0), 1, 1, color="white", alpha=0.65, transform=self.ax.transAxes)
+            self.ax.draw_artist(veil)
         self.draw([artist for artist in self.layers.passing() if artist is not self.legend])
 
     def draw(self, artists: Sequence[Artist | None]) -> None:

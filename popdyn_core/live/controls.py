@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Callable, Sequence
+from contextlib import nullcontext
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any
 
 import ipywidgets as widgets
 
 from popdyn_core.errors import ModelError, finite_number, positive_number
+from popdyn_core.live.drafts import dragging
 from popdyn_core.models import names
 from popdyn_core.models.declarations import read_interval
 
@@ -48,7 +50,8 @@ class _KeepsExactValue(widgets.Widget):
             along = math.log10 if isinstance(self, widgets.FloatLogSlider) else float
             if abs(along(sync_data["value"]) - along(self.value)) <= 0.501 * self.step:
                 sync_data = {name: v for name, v in sync_data.items() if name != "value"}
-        super().set_state(sync_data)
+        with dragging() if "value" in sync_data else nullcontext():
+            super().set_state(sync_data)
 
 
 class _LinearSlider(_KeepsExactValue, widgets.FloatSlider):

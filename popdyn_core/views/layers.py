@@ -1,6 +1,8 @@
 """Let a view mark its costly or constant parts, so that a live panel draws them only once."""
 
+import time
 from collections.abc import Callable, Hashable, Mapping
+from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
@@ -10,6 +12,10 @@ from matplotlib.axes import Axes
 from matplotlib.transforms import Bbox
 
 Result = TypeVar("Result")
+
+# True while a slider is being dragged. A layer slower than this then waits for the release.
+DRAFTING = ContextVar("drafting", default=False)
+SLOW_SECONDS = 0.04
 
 
 def backdrop(ax: Axes, paint: Callable[..., Result], *args: Any) -> Result:
@@ -31,6 +37,8 @@ class Layer:
     settings: dict[str, Any]
     extent: Bbox
     result: Any
+    painter: Hashable
+    seconds: float
 
 
 class Layers:
@@ -39,6 +47,7 @@ class Layers:
     def __init__(self, ax: Axes) -> None:
         self.ax = ax
         self.wants_legend = False
+        self.out_of_date = False
         self.shown: dict[Hashable, Layer] = {}
         self._earlier: dict[Hashable, Layer] = {}
         self._furniture = set(ax.get_children())
@@ -59,6 +68,7 @@ class Layers:
         for artist in self.passing():
             artist.remove()
         self._earlier, self.shown, self.wants_legend = self._earlier | self.shown, {}, False
+        self.out_of_date = False
         ax = self.ax
         ax.containers.clear()
         ax.set_prop_cycle(None)
@@ -78,7 +88,10 @@ class Layers:
     def request(self, paint: Callable[..., Any], args: tuple[Any, ...]) -> Any:
         if self._painting:  # a backdrop inside another is part of that one
             return paint(self.ax, *args)
-        key = (_fingerprint(paint), _fingerprint(args))
+        painter = _fingerprint(paint)
+        key: Hashable = (painter, _fingerprint(args))
+        if DRAFTING.get() and key not in self.shown and key not in self._earlier:
+            key = self._stand_in(painter) or key
         layer = self.shown.get(key) or self._earlier.pop(key, None) or self._paint(paint, args)
         self.shown[key] = layer
         for name, value in layer.settings.items():
@@ -90,10 +103,20 @@ class Layers:
             self.ax.update_datalim(layer.extent.get_points())
         return layer.result
 
+    def _stand_in(self, painter: Hashable) -> Hashable:
+        """The key of an earlier layer too slow to paint again in mid-drag, if there is one."""
+        for key, layer in self._earlier.items():
+            # A result may reach the read-out, which must never be out of date.
+            if layer.painter == painter and layer.seconds > SLOW_SECONDS and layer.result is None:
+                self.out_of_date = True
+                return key
+        return None
+
     def _paint(self, paint: Callable[..., Any], args: tuple[Any, ...]) -> Layer:
         ax = self.ax
         artists, settings, extent = set(self.added()), self._settings(), ax.dataLim.frozen()
         self._painting = ax.ignore_existing_data_limits = True
+        began = time.thread_time()
         try:
             result = paint(ax, *args)
         finally:
@@ -106,6 +129,8 @@ class Layers:
             settings={k: v for k, v in self._settings().items() if v != settings[k]},
             extent=own_extent,
             result=result,
+            painter=_fingerprint(paint),
+            seconds=time.thread_time() - began,
         )
 
     def _settings(self) -> dict[str, Any]:
