@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.colors import to_rgb
+from matplotlib.colors import ListedColormap, to_rgb
 
 from popdyn_core.analysis import orbits
 from popdyn_core.errors import ModelError
@@ -13,10 +13,12 @@ from popdyn_core.models import Model
 from popdyn_core.models.declarations import read_interval
 from popdyn_core.views import style
 from popdyn_core.views.layers import backdrop
+from popdyn_core.views.raster import show_image
 
 Interval = tuple[float, float]
 
 COLUMNS, ROWS = 700, 380
+FADING_INK = ListedColormap([(*to_rgb(style.INK), level / 255) for level in range(256)])
 
 
 def orbit_diagram(
@@ -65,17 +67,15 @@ def _shade(
     low, high = span[0] - margin, span[1] + margin
 
     # A histogram draws far faster than a quarter of a million dots, and shows density too.
-    inside = (visited >= low) & (visited < high)
-    rows = np.minimum((visited[inside] - low) / (high - low) * ROWS, ROWS - 1).astype(int)
-    counts = np.bincount(rows * COLUMNS + np.nonzero(inside)[1], minlength=ROWS * COLUMNS)
-    counts = counts.reshape(ROWS, COLUMNS)
+    with np.errstate(all="ignore"):
+        rows = (visited - low) * (ROWS / (high - low)) + 1
+    # A spare row at each end takes whatever is out of sight or undefined.
+    rows = np.fmin(np.fmax(rows, 0), ROWS + 1).astype(np.intp)
+    cells = (rows * COLUMNS + np.arange(COLUMNS)).ravel()
+    counts = np.bincount(cells, minlength=(ROWS + 2) * COLUMNS).reshape(-1, COLUMNS)[1:-1]
+    counts = counts.astype(np.float32)
     # The branches of a short cycle are one cell thick, too faint for a projector.
-    branches = np.where(counts >= keep / 9, counts, 0)
+    branches = counts * (counts >= keep / 9)
     counts[1:] += branches[:-1]
     counts[:-1] += branches[1:]
-    shades = np.empty((ROWS, COLUMNS, 4), dtype=np.uint8)
-    shades[..., :3] = 255 * np.array(to_rgb(style.INK))
-    shades[..., 3] = np.minimum(255, 130 * np.sqrt(counts * 300 / keep))
-    ax.imshow(shades, origin="lower", extent=(*over, low, high), aspect="auto")
-    ax.set_xlim(over)
-    ax.set_ylim(low, high)
+    show_image(ax, np.sqrt(counts * (300 / keep)), (*over, low, high), FADING_INK, 0, 256 / 130)

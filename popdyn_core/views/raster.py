@@ -22,13 +22,13 @@ class QuickImage(AxesImage):
         levels = Image.fromarray(np.clip(256 * shares, 0, 255).astype(np.uint8))
         size = max(int(right - left), 1), max(int(top - bottom), 1)
         picture = levels.resize(size, Image.Resampling.BILINEAR)
-        picture.putpalette(self.cmap(np.linspace(0, 1, 256), bytes=True)[:, :3].tobytes())
+        picture.putpalette(self.cmap(np.linspace(0, 1, 256), bytes=True).tobytes(), "RGBA")
         pixels = np.array(picture.convert("RGBA"))
         return pixels, left / magnification, bottom / magnification, IdentityTransform()
 
 
 def show_image(
-    ax: Axes, rows: np.ndarray, extent: tuple[float, ...], cmap: str, low: float, high: float
+    ax: Axes, rows: np.ndarray, extent: tuple[float, ...], cmap: Any, low: float, high: float
 ) -> None:
     """Fill the Axes with `rows`, the first at the bottom."""
     image = QuickImage(ax, cmap=cmap, origin="lower", interpolation="bilinear", extent=extent)  # type: ignore[arg-type]

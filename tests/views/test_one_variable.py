@@ -38,7 +38,7 @@ def test_a_cobweb_refuses_a_flow(ax):
 def test_the_orbit_diagram_is_dark_along_the_fixed_point_alone(ax):
     views.orbit_diagram(ax, logistic, "r", {"x": 0.2}, over=(2, 2.9))
     left, right, bottom, top = ax.images[0].get_extent()
-    darkness = ax.images[0].get_array()[..., 3]
+    darkness = ax.images[0].get_array()
     rows, columns = np.nonzero(darkness)
     r = left + (columns + 0.5) / darkness.shape[1] * (right - left)
     x = bottom + (rows + 0.5) / darkness.shape[0] * (top - bottom)
