@@ -5,14 +5,13 @@ a converged run, relative to that run. py-pde is timed twice: from its equations
 are given, and from a right-hand side compiled by hand.
 """
 
-import time
 from collections.abc import Callable, Iterable
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
-from timing import Row, seconds
-
-from popdyn_core import Flow, Grid, ReactionDiffusion
+from kernels import cold_seconds
+from timing import Row, in_turns
 
 SIZE, CELLS, UNTIL, ERROR = (60, 45), (128, 96), 300, 1e-3
 TOLERANCES = (4e-3, 3e-3, 2.5e-3, 2e-3, 1.5e-3, 1e-3, 5e-4)
@@ -22,19 +21,24 @@ EULER_STEPS = (16_600, 17_200, 18_000, 19_000, 20_000, 24_000, 32_000)
 
 def start() -> np.ndarray:
     """Algae and zooplankton at their equilibrium, with three small bumps of zooplankton."""
-    x, y = Grid(SIZE, CELLS).coords
+    x, y = (np.indices(CELLS) + 0.5) * np.divide(SIZE, CELLS)[:, None, None]
     centres = (13.5, 18), (31.5, 12), (36, 36)
     bumps = sum(np.exp(-((x - a) ** 2 + (y - b) ** 2) / 4) for a, b in centres)
     return np.array([np.full(CELLS, 0.27299), 0.43847 * (1 + 0.1 * bumps)])
 
 
-def ours() -> Callable[[float], np.ndarray]:
+def model() -> Any:
+    from popdyn_core import Flow, Grid, ReactionDiffusion
+
     flow = Flow(
         {"q": "r*q*(1 - q/K) - a*q*p/(1 + a*T*q)", "p": "a*e*q*p/(1 + a*T*q) - mu*p^c"},
         params={"r": 0.3, "K": 5, "a": 1, "T": 2, "e": 1.5, "mu": 0.4, "c": 1.5},
     )
-    lake = ReactionDiffusion(flow, {"q": 0.03, "p": 3}, Grid(SIZE, CELLS))
-    fields = dict(zip("qp", start()))
+    return ReactionDiffusion(flow, {"q": 0.03, "p": 3}, Grid(SIZE, CELLS))
+
+
+def ours() -> Callable[[float], np.ndarray]:
+    lake, fields = model(), dict(zip("qp", start()))
     return lambda limit: lake.simulate(fields, UNTIL, frames=1, tolerance=limit).states[:, -1]
 
 
@@ -85,50 +89,47 @@ def peer_by_hand() -> Any:
     return Lake()
 
 
-def time_peer(equations: Any, converged: np.ndarray) -> tuple[float, float]:
-    """Warm and cold seconds. Warm reuses the compiled stepper, which `solve` would rebuild."""
+def theirs(equations: Any) -> Callable[[int], np.ndarray]:
+    """It keeps the compiled stepper for each count of steps, which `solve` would rebuild."""
     import pde
 
-    state, cold = peer_state(), 0.0
-    for steps in EULER_STEPS:
-        began = time.perf_counter()
+    state = peer_state()
+
+    @cache
+    def stepper(steps: int) -> Any:
         solver = pde.EulerSolver(equations, backend="numba", adaptive=False)
-        stepper = solver.make_stepper(state, dt=UNTIL / steps)
+        return solver.make_stepper(state, dt=UNTIL / steps)
 
-        def run(stepper: Any = stepper) -> np.ndarray:
-            fields = state.copy()
-            stepper(fields, 0, UNTIL)
-            return fields.data
+    def solve(steps: int) -> np.ndarray:
+        fields = state.copy()
+        stepper(steps)(fields, 0, UNTIL)
+        return fields.data
 
-        accurate = error(run(), converged) <= ERROR
-        cold = cold or time.perf_counter() - began
-        if accurate:
-            return seconds(run, 3), cold
-    raise RuntimeError("py-pde and the converged run disagree")
-
-
-def error(fields: np.ndarray, converged: np.ndarray) -> float:
-    return float(np.linalg.norm(fields - converged) / np.linalg.norm(converged))
+    return solve
 
 
 def loosest(solve: Any, settings: Iterable[float], converged: np.ndarray) -> float:
-    return next(setting for setting in settings if error(solve(setting), converged) <= ERROR)
+    for setting in settings:
+        if np.linalg.norm(solve(setting) - converged) <= ERROR * np.linalg.norm(converged):
+            return setting
+    raise RuntimeError("No setting comes close enough to the converged run.")
 
 
 def measure() -> list[Row]:
-    began = time.perf_counter()
     solve = ours()
-    solve(1e-3)
-    cold = time.perf_counter() - began
     converged = solve(1e-6)
     tolerance = loosest(solve, TOLERANCES, converged)
+    our_cold = cold_seconds("lake", f"ours()({tolerance})")
     rows = []
     for peer, equations in (
         ("py-pde, equations as text", peer_from_text),
-        ("py-pde, compiled by hand", peer_by_hand),
+        ("py-pde, rates compiled by hand", peer_by_hand),
     ):
-        their_warm, their_cold = time_peer(equations(), converged)
-        warm = seconds(lambda: solve(tolerance))
-        rows.append(Row("The lake to t = 300, warm", peer, warm, their_warm, target=8))
-        rows.append(Row("The lake to t = 300, cold", peer, cold, their_cold))
+        their_solve = theirs(equations())
+        steps = loosest(their_solve, EULER_STEPS, converged)
+        warm = in_turns(partial(solve, tolerance), partial(their_solve, steps), rounds=3)
+        their_cold = cold_seconds("lake", f"theirs(lake.{equations.__name__}())({steps})")
+        against = f"{peer}, {steps:,} steps"
+        rows.append(Row(f"To t = 300 at tolerance {tolerance:g}, warm", against, *warm, target=8))
+        rows.append(Row("The same, cold", against, our_cold, their_cold))
     return rows

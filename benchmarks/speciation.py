@@ -1,20 +1,19 @@
-"""The spatial speciation model against an all-pairs NumPy version, and its growth with N.
-
-python benchmarks/speciation.py
-"""
+"""The spatial speciation model against an all-pairs NumPy version."""
 
 import copy
-import statistics
+import os
+import tempfile
+from unittest.mock import patch
 
 import numpy as np
-from timing import Row, peak_bytes, seconds
+from kernels import cold_seconds
+from timing import Row, in_turns
 
 from popdyn_core.speciation import Topopatric
 
 FULL = {"N": 2_000, "L": 128, "S": 6}
-TENFOLD = {"N": 20_000, "L": 405, "S": 6}  # the same density
 MOVES = np.array([(x, y) for x in range(-2, 3) for y in range(-2, 3) if 0 < x * x + y * y <= 5])
-ROUNDS = 7
+COLD_GENERATIONS = 50
 
 
 class AllPairs:
@@ -79,44 +78,31 @@ class AllPairs:
         return near[differences <= self.params["G"]]
 
 
-def per_generation(world: Topopatric, generations: int) -> float:
-    return seconds(lambda: copy.copy(world).advance(generations), repeats=1) / generations
-
-
-def medians(rounds: list[tuple[float, float]]) -> tuple[float, float]:
-    """The two sides take turns, so that a busy moment slows both."""
-    ours, reference = zip(*rounds)
-    return statistics.median(ours), statistics.median(reference)
-
-
 def against_numpy(work: str, world: Topopatric) -> Row:
     peer = AllPairs(world)
-    rounds = [(per_generation(world, 50), seconds(peer.generation, 1)) for _ in range(ROUNDS)]
-    return Row(work, "all-pairs NumPy", *medians(rounds), target=60)
+    ours, theirs = in_turns(lambda: copy.copy(world).advance(50), peer.generation, rounds=7)
+    return Row(work, "all-pairs NumPy", ours / 50, theirs, target=60)
+
+
+def first_generations(compiled: bool) -> None:
+    world = Topopatric(**FULL)
+    if compiled:
+        world.advance(COLD_GENERATIONS)
+    else:
+        peer = AllPairs(world)
+        for _ in range(COLD_GENERATIONS):
+            peer.generation()
 
 
 def measure() -> list[Row]:
-    small, large = Topopatric(**FULL).advance(1), Topopatric(**TENFOLD).advance(1)
-    evolved = Topopatric(**FULL).advance(1000)
-    times = medians(
-        [(per_generation(large, 10), per_generation(small, 100)) for _ in range(ROUNDS)]
-    )
-    # Every array of this model is NumPy's, so tracemalloc sees them all.
-    big, little = (
-        peak_bytes(lambda size=size: Topopatric(**size).advance(3).species())
-        for size in (TENFOLD, FULL)
-    )
+    young, evolved = Topopatric(**FULL).advance(1), Topopatric(**FULL).advance(1000)
+    loaded, theirs = (cold_seconds("speciation", f"first_generations({c})") for c in (True, False))
+    with tempfile.TemporaryDirectory() as empty, patch.dict(os.environ, NUMBA_CACHE_DIR=empty):
+        compiling = cold_seconds("speciation", "first_generations(True)")
+    cold = f"The first {COLD_GENERATIONS} generations, cold"
     return [
-        against_numpy("Spatial speciation, N = 2000, a generation at the start", small),
-        against_numpy("Spatial speciation, N = 2000, a generation after speciation", evolved),
-        Row("Spatial speciation, N = 20,000, a generation", "N = 2000", *times, 13, at_most=True),
-        Row("Spatial speciation, N = 20,000, memory", "N = 2000", big, little, 13, True, "B"),
+        against_numpy("A generation at the start, N = 2000, warm", young),
+        against_numpy("A generation after speciation, warm", evolved),
+        Row(f"{cold}, compiled on disk", "all-pairs NumPy", loaded, theirs),
+        Row(f"{cold}, never yet compiled", "all-pairs NumPy", compiling, theirs),
     ]
-
-
-if __name__ == "__main__":
-    for row in measure():
-        print(
-            f"{row.work}: {row.ours:.3g} {row.unit} against {row.reference:.3g} {row.unit} "
-            f"for {row.against}; {row.ratio:.1f}x, {'meets' if row.met else 'misses'} {row.target}x"
-        )

@@ -5,6 +5,9 @@ import time
 import tracemalloc
 from collections.abc import Callable
 from dataclasses import dataclass
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parent.parent
 
 
 @dataclass
@@ -31,13 +34,19 @@ class Row:
 
 
 def seconds(work: Callable[[], object], repeats: int = 5) -> float:
-    """The median time that `work` takes."""
+    """The median processor time that `work` takes, which other programs disturb little."""
     times = []
     for _ in range(repeats):
-        began = time.perf_counter()
+        began = time.process_time()
         work()
-        times.append(time.perf_counter() - began)
+        times.append(time.process_time() - began)
     return statistics.median(times)
+
+
+def in_turns(*works: Callable[[], object], rounds: int = 5) -> list[float]:
+    """The median time of each. They take turns, so that a busy moment slows them all."""
+    times = [[seconds(work, repeats=1) for work in works] for _ in range(rounds)]
+    return [statistics.median(column) for column in zip(*times)]
 
 
 def peak_bytes(work: Callable[[], object]) -> float:

@@ -1,0 +1,43 @@
+"""From a new kernel to the first panel of lesson 00, against importing the libraries alone."""
+
+import statistics
+import time
+
+from kernels import kernel
+from panels import LESSONS, MAKES_A_PANEL, code_cells
+from timing import Row
+
+# A bare `import scipy` or `import matplotlib` defers nearly everything, so both forms are timed.
+IMPORTS = {
+    "importing the five libraries, with `pyplot` and `scipy.integrate`": (
+        "import numpy, scipy.integrate, sympy, matplotlib.pyplot, ipywidgets"
+    ),
+    "importing the five bare package names": "import numpy, scipy, sympy, matplotlib, ipywidgets",
+}
+ROUNDS = 5
+
+
+def in_new_kernel(cells: list[str]) -> tuple[float, float]:
+    """The seconds from launching a kernel to the cells' last output, and the cells' own share."""
+    launched = time.perf_counter()
+    with kernel() as run:
+        ready = time.perf_counter()
+        for source in cells:
+            run(source)
+        done = time.perf_counter()
+    return done - launched, done - ready
+
+
+def measure() -> list[Row]:
+    cells = code_cells(LESSONS[0])
+    last = next(index for index, source in enumerate(cells) if MAKES_A_PANEL.search(source))
+    sides = [cells[: last + 1], *([line] for line in IMPORTS.values())]
+    # The first round only fills the caches of files, fonts and bytecode.
+    rounds = [[in_new_kernel(side) for side in sides] for _ in range(ROUNDS + 1)][1:]
+    ours, *theirs = ([*map(statistics.median, zip(*times))] for times in zip(*rounds))
+    works = "Launching a kernel to the first panel", "An idle new kernel to the first panel"
+    return [
+        Row(work, against, ours[clock], times[clock], 1.5, at_most=True)
+        for against, times in zip(IMPORTS, theirs)
+        for clock, work in enumerate(works)
+    ]

@@ -1,0 +1,124 @@
+"""Step the sliders of a kernel's panels, and of their twins built on `interact`."""
+
+import math
+import statistics
+from collections.abc import Callable
+from typing import Any
+
+import ipywidgets as widgets
+import psutil
+from IPython import get_ipython
+from matplotlib import pyplot
+from matplotlib_inline.backend_inline import set_matplotlib_formats
+from timing import seconds
+
+from popdyn_core.errors import BlowUpError
+from popdyn_core.live import Animation, registry
+from popdyn_core.live.animation import FRAMES_PER_SECOND
+from popdyn_core.live.controls import SliderControl
+from popdyn_core.views.style import CourseAxes
+
+STEPS, THEIR_STEPS = 6, 2  # for each slider
+FRAMES_PLAYED = 10  # so that an animation has something to show
+
+
+def fresh_figure(panel: Any, laid_out: bool = True) -> Callable[[dict[str, Any]], None]:
+    """A function that shows a panel's content on a new pyplot figure with as many pixels."""
+    get_ipython().run_line_magic("matplotlib", "inline")
+    set_matplotlib_formats("png")
+    like, rows = panel._drawn().figure, panel._shape[0]
+    places = [cell.ax.get_position(original=True) for cell in panel._drawn()._cells]
+    last = panel.values
+
+    def new_axes() -> list[Any]:
+        layout = "constrained" if laid_out else None
+        figure = pyplot.figure(figsize=like.get_size_inches(), dpi=like.dpi, layout=layout)
+        if not laid_out:
+            return [figure.add_axes(place, axes_class=CourseAxes) for place in places]
+        if len({tuple(row) for row in rows}) == 1:
+            specs = list(figure.add_gridspec(len(rows), len(rows[0]), width_ratios=rows[0]))
+        else:
+            floors = zip(figure.add_gridspec(len(rows)), rows)
+            specs = [s for f, row in floors for s in f.subgridspec(1, len(row), width_ratios=row)]
+        return [figure.add_subplot(spec, axes_class=CourseAxes) for spec in specs]
+
+    def show(values: dict[str, Any]) -> None:
+        axes, arguments, state = new_axes(), panel._arguments(values), []
+        try:
+            if isinstance(panel, Animation):
+                restarts = any(values.get(name) != last.get(name) for name in panel._start.uses)
+                state = [panel._start(arguments) if restarts else panel.state]
+            print(panel._draw(arguments, axes if len(axes) > 1 else axes[0], *state))
+        except BlowUpError as error:
+            print(error)
+        last.update(values)
+        pyplot.show()
+
+    return show
+
+
+def twin(panel: Any, name: str, laid_out: bool = True) -> Any:
+    """`interact` with one of the panel's sliders."""
+    show, control = fresh_figure(panel, laid_out), panel._controls[name]
+    kind = widgets.IntSlider if control.whole else widgets.FloatSlider
+    slider = kind(control.value, min=control.low, max=control.high, step=control.widget.step)
+    return widgets.interactive(lambda value: show(panel.values | {name: value}), value=slider)
+
+
+def stops(control: SliderControl) -> list[float]:
+    """A drag towards the far end, a fiftieth of the track at a time, or a stop if that is more."""
+    along = math.log10 if control.log else float
+    low, here, high = map(along, (control.low, control.value, control.high))
+    stride = control.widget.step * max(1, round((high - low) / 50 / control.widget.step))
+    places = [here]
+    stride *= 1 if high - here >= here - low else -1
+    for _ in range(STEPS + 1):
+        stride *= 1 if low <= places[-1] + stride <= high else -1
+        places.append(min(max(places[-1] + stride, low), high))
+    return [10**p if control.log else round(p) if control.whole else p for p in places[1:]]
+
+
+def step(slider: Any, value: float) -> float:
+    """The time to answer a browser's report that the slider has moved."""
+    return seconds(lambda: slider.set_state({"value": value}), repeats=1)
+
+
+def one_panel(panel: Any) -> dict[str, Any]:
+    found: dict[str, Any] = {"name": panel._draw.name, "sliders": {}, "releases": {}}
+    if isinstance(panel, Animation):
+        panel.step(FRAMES_PLAYED)
+    for name, control in panel._controls.items():
+        if not isinstance(control, SliderControl):
+            continue
+        first, *rest = stops(control)
+        theirs = twin(panel, name).children[0]
+        if "first" not in found:
+            found["first"] = step(control.widget, first), step(theirs, first)
+            placed = twin(panel, name, laid_out=False).children[0]
+            found["placed"] = min(step(placed, value) for value in rest[:THEIR_STEPS])
+        our_times, their_times = [], []
+        for index, value in enumerate(rest):
+            our_times.append(step(control.widget, value))
+            if index % (STEPS // THEIR_STEPS) == 0:
+                their_times.append(step(theirs, value))
+        found["sliders"][name] = statistics.median(our_times), statistics.median_low(their_times)
+        if panel._drawn().is_draft:
+            found["releases"][name] = seconds(panel._redraw, repeats=1)
+        control.widget.value = control.default
+    return found
+
+
+def every_panel() -> list[dict[str, Any]]:
+    measured = [one_panel(panel) for panel in registry.panels()]
+    return [found for found in measured if found["sliders"]]
+
+
+def play(stride: int) -> tuple[str, int, int, int]:
+    """The first animation's name, its frames, and the kernel's bytes after one minute and ten."""
+    animation = next(panel for panel in registry.panels() if isinstance(panel, Animation))
+    minute, held = 60 * FRAMES_PER_SECOND, []
+    for _ in range(10):
+        for _ in range(minute // stride):
+            animation.step(stride)
+        held.append(psutil.Process().memory_info().rss)
+    return animation._draw.name, 10 * minute, held[0], held[-1]
