@@ -55,17 +55,12 @@ def sexual(until: int = 1000, seeds: int = 20, **params: Any) -> None:
     )
 
 
-def first_split(world: Topopatric) -> int | None:
-    split = world.history["generation"][world.history["species"] > 1]
-    return split[0] if len(split) else None
-
-
 def spatial(title: str, seeds: int, until: int = 1000, **params: Any) -> list[Topopatric]:
     worlds = ensemble(lambda seed: Topopatric(**params, census=25, seed=seed).advance(until), seeds)
     counts = [world.species().max() + 1 for world in worlds]
     show(
         f"Topopatric, {title}, {until} generations",
-        first_split=spread(map(first_split, worlds)),
+        first_split=spread(world.split_time for world in worlds),
         species=f"mean {np.mean(counts):.1f}; {tally(counts)}",
     )
     return worlds

@@ -50,11 +50,13 @@ def ensemble(
 
 def spread(values: Iterable[float | None], decimals: int = 0) -> str:
     """The median and the range, as "205 [150 to 250]". None stands for "did not happen"."""
+    if not isinstance(values, Iterable):
+        raise ModelError(f"spread needs a list with a value for each run, not {values!r:.40}.")
     given = list(values)
     decimals = whole_number("The number of decimals", decimals)
     known = [finite_number("A value", value) for value in given if value is not None]
     if not known:
-        return f"in 0 of {len(given)} runs"
+        return f"none in {len(given)} runs"
     middle, low, high = (f"{v:z.{decimals}f}" for v in np.percentile(known, [50, 0, 100]))
     text = f"{middle} [{low} to {high}]"
     return text if len(known) == len(given) else f"{text} in {len(known)} of {len(given)} runs"

@@ -62,7 +62,9 @@ class Invasion:
     def fitness(self, mutant: ArrayLike, resident: ArrayLike) -> Any:
         """The growth rate of a rare mutant, r(1 - C(x, y)K(x)/K(y)). Arrays broadcast."""
         y, x = _traits("The mutant", mutant), _traits("The resident", resident)
-        return -self.r * np.expm1(self._log_pressure(y, x)) + 0.0
+        # The logarithm of C(x, y)K(x)/K(y) stays finite where K itself underflows.
+        exponent = 0.5 * ((y**2 - x**2) / self.sigma_K**2 - ((x - y) / self.sigma_C) ** 2)
+        return -self.r * np.expm1(np.minimum(exponent, LARGEST_EXPONENT)) + 0.0
 
     def fitness_among(
         self, mutant: ArrayLike, residents: ArrayLike, numbers: ArrayLike | None = None
@@ -101,11 +103,6 @@ class Invasion:
         return _CONTEST.at(
             r=self.r, C=self.competition(x, y), K_x=self.capacity(x), K_y=self.capacity(y)
         )
-
-    def _log_pressure(self, y: np.ndarray, x: np.ndarray) -> np.ndarray:
-        """The logarithm of C(x, y)K(x)/K(y), which stays finite where K itself underflows."""
-        exponent = 0.5 * ((y**2 - x**2) / self.sigma_K**2 - ((x - y) / self.sigma_C) ** 2)
-        return np.minimum(exponent, LARGEST_EXPONENT)
 
 
 _CONTEST = Flow(

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from popdyn_core.errors import whole_number, within_limit
+from popdyn_core.errors import ModelError, whole_number, within_limit
 from popdyn_core.speciation import naming
 from popdyn_core.speciation.ensembles import watched
 from popdyn_core.speciation.simulation import PROBABILITY, History, Simulation, real, whole
@@ -36,6 +36,7 @@ class State(NamedTuple):
     names: np.ndarray  # of each slot's species, at the last census
     generation: int = 0
     unmated: int = 0
+    split_time: int | None = None
     notes: Any = None  # whatever else a model follows from census to census
 
 
@@ -76,6 +77,12 @@ class Lattice(Simulation):
     def history(self) -> History:
         """The "generation", "size" and number of "species" at each census."""
         return self._state.history
+
+    @property
+    def split_time(self) -> int | None:
+        """The first census that found more than one species, or None."""
+        self._require_census()
+        return self._state.split_time
 
     def species(self) -> np.ndarray:
         """Each individual's species, numbered from 0 for the most abundant."""
@@ -138,13 +145,21 @@ class Lattice(Simulation):
             return labels
         from popdyn_core.speciation.loops.bits import label_species
 
-        label_species(state.words, self._params["G"], labels, np.arange(len(labels)))
+        queue, G, turn, labelled = np.arange(len(labels)), self._params["G"], 0, 0
+        while labelled < len(labels):
+            turn, labelled = label_species(state.words, G, labels, queue, turn, labelled)
         return naming.by_size(labels)
 
     def _censused(self, state: State, *others: Any) -> State:
         labels = self._species(state)
         history = state.history._with(state.generation, len(labels), labels.max() + 1, *others)
+        if state.split_time is None and labels.any():
+            state = state._replace(split_time=state.generation)
         return state._replace(history=history, names=naming.inherit(labels, state.names))
+
+    def _require_census(self) -> None:
+        if not self._params["census"]:
+            raise ModelError("This world keeps no history; make it with Topopatric(census=10).")
 
     def _remembered(self, what: str, work: Callable[[State], Any]) -> Any:
         """A frame asks for the same measure several times, and a slider for it again."""

@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from popdyn_core.errors import ModelError
+from popdyn_core.errors import ModelError, within_limit
 from popdyn_core.speciation.lattice import Lattice, State
 from popdyn_core.speciation.ring import Ring
 from popdyn_core.speciation.simulation import whole
 
 SMALL_ENOUGH_FOR_FULL_SVD = 60
+MOST_VARYING_LOCI_IN_ALL = 50_000_000
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -110,6 +111,8 @@ def _leading_components(genomes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     scores, shares = np.zeros((len(genomes), 2)), np.zeros(2)
     if not varying.any():
         return scores, shares
+    table = len(genomes) * int(varying.sum())
+    within_limit("varying loci in all (individuals times loci)", table, MOST_VARYING_LOCI_IN_ALL)
     centred = genomes[:, varying] - frequencies[varying]
     if min(centred.shape) <= SMALL_ENOUGH_FOR_FULL_SVD:
         directions, lengths, _ = np.linalg.svd(centred, full_matrices=False)

@@ -49,6 +49,14 @@ class Simulation:
     _CHANGEABLE: ClassVar[Mapping[str, Check]]
     _FIXED: ClassVar[Mapping[str, Check]]
 
+    def __new__(cls, *unnamed: Any, **values: Any) -> Self:
+        if unnamed:
+            raise ModelError(f"Give each parameter by name, as in {cls.__name__}(seed=1).")
+        known = cls.__init__.__kwdefaults__ or {}
+        for name in values.keys() - known.keys():
+            raise ModelError(f"Write {name} as {names.resolve(name, known, 'parameter')} here.")
+        return super().__new__(cls)
+
     def __init__(self, seed: int, **values: Any) -> None:
         self._params = self._checked(values) | {"seed": whole_number("The seed", seed)}
         self._check_together(self._params)

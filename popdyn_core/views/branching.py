@@ -21,7 +21,7 @@ TRAIT_LIMITS = (-1.12, 1.12)
 
 def branching_tree(ax: Axes, population: "Asexual | Sexual", until: float = 1000) -> None:
     """Shade where the population has been, darker for more. The time axis doubles from `until`."""
-    _require(population, "split_time", "an Asexual or a Sexual")
+    _require(population, "ecology", "an Asexual or a Sexual")
     t, counts = population.history["t"], population.history["counts"]
     end = rung_above(population.t, positive_number("until", until))
     shares = counts / np.maximum(counts.sum(axis=1, keepdims=True), 1)
@@ -40,7 +40,7 @@ def trait_histogram(ax: Axes, population: "Asexual | Sexual", trait: str = "x") 
     labels = {"x": "x, ecological trait", "m": "m, mating preference", "marker": "marker"}
     if trait not in labels:
         raise ModelError(f"There is no trait {trait!r}; choose from {', '.join(labels)}.")
-    _require(population, "split_time", "an Asexual or a Sexual")
+    _require(population, "ecology", "an Asexual or a Sexual")
     _require(population, trait, "a Sexual")
     edges = population._EDGES
     counts = np.histogram(getattr(population, trait), edges)[0]

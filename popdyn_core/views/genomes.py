@@ -43,8 +43,8 @@ def genetic_distance(ax: Axes, world: "Lattice") -> None:
     sample, G = pairs(require_lattice(world), PAIRS_SHOWN), world.params["G"]
     places = np.column_stack([sample.geographic, sample.genetic])
     for chosen, colour, label in (
-        (~sample.same_species, style.GREY, "two species"),
         (sample.same_species, style.PREY, "one species"),
+        (~sample.same_species, style.GREY, "two"),
     ):
         ax.plot(*places[chosen].T, "s", color=colour, markersize=2, markeredgewidth=0)
         ax.plot([], [], "s", color=colour, markersize=5, label=label)

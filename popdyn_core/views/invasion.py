@@ -62,6 +62,7 @@ def invasibility(
             ax.plot([resident], [mutant], "o", color=style.PREDATOR, markersize=7)
     ax.set_xlim(-1, 1)
     ax.set_ylim(-1, 1)
+    ax.set_yticks([-1, -0.5, 0, 0.5, 1])
     ax.set_xlabel("x, the resident's trait")
     ax.set_ylabel("y, the mutant's trait")
     style.legend(ax)

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 
-from popdyn_core.errors import ModelError, positive_number
+from popdyn_core.errors import positive_number
 from popdyn_core.views import style
 from popdyn_core.views.layers import backdrop
 from popdyn_core.views.rungs import rung_above
@@ -32,8 +32,7 @@ def species_map(ax: Axes, world: "Lattice") -> None:
 
 def species_through_time(ax: Axes, world: "Lattice", until: float = 1000) -> None:
     """Draw the number of species at each census. The time axis doubles from `until`."""
-    if not require_lattice(world).params["census"]:
-        raise ModelError("This world keeps no history; make it with Topopatric(census=10).")
+    require_lattice(world)._require_census()
     generations, counts = world.history["generation"], world.history["species"]
     ax.plot(generations, counts, "o-", color=style.PREY, markevery=[-1], markersize=5)
     ax.set_xlim(0, rung_above(world.generation, positive_number("until", until)))

@@ -76,4 +76,6 @@ def test_bad_seeds_are_refused(seeds):
 def test_spread_gives_the_median_and_range_of_what_happened():
     assert spread([3, 1, 20]) == "3 [1 to 20]"
     assert spread([-0.001, None, 0.5], 2) == "0.25 [0.00 to 0.50] in 2 of 3 runs"
-    assert spread([None, None]) == "in 0 of 2 runs"
+    assert spread([None, None]) == "none in 2 runs"
+    with pytest.raises(ModelError, match="a value for each run"):
+        spread(3)

@@ -48,8 +48,19 @@ def test_species_match_brute_force(G):
     words = np.random.default_rng(G).integers(2**64, size=(120, 3), dtype=np.uint64)
     compatible = np.bitwise_count(words[:, None] ^ words).sum(axis=2) <= G
     expected, labels = connected_components(compatible)[1], np.empty(120, np.int64)
-    bits.label_species(words, G, labels, np.arange(120))
+    bits.label_species(words, G, labels, np.arange(120), 0, 0)
     assert ((labels[:, None] == labels) == (expected[:, None] == expected)).all()
+
+
+def test_a_long_census_pauses_and_takes_up_where_it_left_off():
+    random = np.random.default_rng(0)
+    kinds = random.integers(3000, size=9000)
+    words = random.integers(2**64, size=(3000, 4), dtype=np.uint64)[kinds]
+    labels, queue, places = np.empty(9000, np.int64), np.arange(9000), [(0, 0)]
+    while places[-1][1] < 9000:
+        places.append(bits.label_species(words, 0, labels, queue, *places[-1]))
+    assert len(places) > 3
+    assert len(set(zip(labels, kinds))) == len(set(kinds)) == len(set(labels)) == labels.max() + 1
 
 
 @pytest.mark.parametrize("mu", [0.0, 0.03, 0.5, 1.0])

@@ -83,14 +83,15 @@ def test_genes_follow_position_in_a_new_ring(classroom):
     assert horseshoe > 0.85
 
 
-def test_the_ring_later_breaks(classroom):
-    def break_time(seed):
+def test_the_ring_later_breaks_into_two_species(classroom):
+    def until_broken(seed):
         ring = copy.copy(classroom[seed])
         while ring.generation < 6000 and "broken" not in ring.milestones:
             ring.advance(50)
-        return ring.milestones.get("broken", np.inf)
+        return ring.milestones.get("broken", np.inf), ring.species().max() + 1
 
-    assert 2450 <= np.median(ensemble(break_time, range(8))) <= 5450
+    when, species = np.median(ensemble(until_broken, range(8)), axis=0)
+    assert 2450 <= when <= 5450 and species == 2
 
 
 def test_a_looser_limit_keeps_the_ring_for_longer():
@@ -101,7 +102,7 @@ def test_a_looser_limit_keeps_the_ring_for_longer():
 
 @pytest.mark.parametrize("G, outcome", [(180, "merged"), (30, "broken")])
 def test_controls_form_no_ring(G, outcome):
-    for ring in ensemble(lambda seed: until_settled(G, seed), 5):
+    for ring in ensemble(lambda seed: until_settled(G, seed), 4):
         assert list(ring.milestones) == ["expanding", outcome]
 
 

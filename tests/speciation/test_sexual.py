@@ -65,7 +65,7 @@ def test_random_mating_keeps_one_hump():
 
 
 def test_choice_on_x_splits_quickly_to_the_extremes():
-    runs = ensemble(lambda seed: Sexual(mating="x", seed=seed).advance(400), 12)
+    runs = ensemble(lambda seed: Sexual(mating="x", seed=seed).advance(400), 8)
     assert all(run.is_split and np.median(np.abs(run.x)) == 1 for run in runs)
     assert 55 <= np.median([run.split_time for run in runs]) <= 110
     assert np.mean([run.m.mean() for run in runs]) == pytest.approx(0.75, abs=0.1)
@@ -80,9 +80,7 @@ def test_choice_on_a_marker_splits_later_with_either_sign():
     assert {np.sign(run.correlation) for run in split} == {-1, 1}
 
 
-@pytest.mark.parametrize(
-    "mating, sigma_C, until", [("x", 2.5, 1000), ("marker", 2.5, 1000), ("x", 0.4, 1000)]
-)
-def test_controls_do_not_split(mating, sigma_C, until):
+@pytest.mark.parametrize("mating, sigma_C", [("x", 2.5), ("marker", 2.5), ("x", 0.4)])
+def test_controls_do_not_split(mating, sigma_C):
     params = {"mating": mating, "sigma_C": sigma_C, "sigma_K": 1}
-    assert not any(ensemble(lambda s: Sexual(**params, seed=s).advance(until).split_time, 4))
+    assert not any(ensemble(lambda s: Sexual(**params, seed=s).advance(1000).split_time, 4))

@@ -9,14 +9,17 @@ import sys
 import numpy as np
 import pytest
 
-from popdyn_core import ModelError
+from popdyn_core import ModelError, progress
 from popdyn_core.speciation import (
     Asexual,
     Ring,
     Sexual,
     Topopatric,
     abundances,
+    ensemble,
     islands,
+    measures,
+    principal_components,
     species_area,
 )
 from popdyn_core.speciation.loops import clones, couples, generation
@@ -105,6 +108,17 @@ def test_an_interrupted_run_goes_on_as_if_never_stopped(model, module, loop, mon
     assert outcome(run.advance(60 - done)) == outcome(model().advance(60))
 
 
+def test_a_long_run_shows_progress_and_an_ensemble_one_bar_for_all(monkeypatch, capsys):
+    monkeypatch.delenv("POPDYN_QUIET")
+    monkeypatch.setattr(progress, "SECONDS_BEFORE_SHOWN", 0)
+    for model in (Asexual, Topopatric):
+        model().advance(5)
+        assert "Simulating" in capsys.readouterr().out
+    ensemble(lambda seed: Topopatric(seed=seed).advance(5), 2)
+    shown = capsys.readouterr().out
+    assert "Running seeds" in shown and "Simulating" not in shown
+
+
 def test_an_endless_history_is_thinned_evenly():
     history = Topopatric(N=20, L=5, census=1).advance(2100).history
     assert MOST_ROWS / 2 <= len(history) <= MOST_ROWS
@@ -140,6 +154,10 @@ def test_every_parameter_is_checked(model, bad):
     [
         (lambda: Topopatric(N=2.5), "whole number"),
         (lambda: Topopatric(seed=-1), "seed"),
+        (lambda: Topopatric(500), "by name"),
+        (lambda: Sexual(sigma_c=1), "did you mean 'sigma_C'"),
+        (lambda: Ring(μ=0.001), "Write μ as mu"),
+        (lambda: Topopatric().split_time, "census=10"),
         (lambda: Topopatric(N=200_000, B=100_000), "limit is 500,000,000"),
         (lambda: Topopatric(N=100_000, L=2000).set(S=1000), "pairs within mating reach"),
         (lambda: Topopatric(L=9, habitat=islands()), "not both"),
@@ -163,13 +181,19 @@ def test_mistakes_are_named(mistake, message):
         mistake()
 
 
+def test_too_large_a_table_of_components_is_refused(monkeypatch):
+    monkeypatch.setattr(measures, "MOST_VARYING_LOCI_IN_ALL", 1000)
+    with pytest.raises(ModelError, match="the limit is 1,000"):
+        principal_components(Topopatric().advance(5))
+
+
 def test_the_narrowest_ring_still_has_founders():
     for width in (1, 2, 3):
         assert len(Ring(barrier=2, width=width, S=0).advance(3).positions) >= 30
 
 
 def test_numba_is_imported_only_when_a_simulation_runs():
-    code = "import sys, popdyn_core.views, popdyn_core.speciation as s; s.Topopatric(); s.Sexual()"
+    code = "import sys, popdyn_core.speciation as s; s.Topopatric(); s.Sexual()"
     assert python(f"{code}; print('numba' in sys.modules)") == "False\n"
 
 

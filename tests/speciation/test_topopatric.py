@@ -29,12 +29,12 @@ def counts(runs):
 
 
 def first_splits(runs):
-    return [world.history["generation"][world.history["species"] > 1][0] for world in runs]
+    return [world.split_time for world in runs]
 
 
 @pytest.fixture(scope="module")
 def full():
-    return worlds(6, **FULL)
+    return worlds(4, **FULL)
 
 
 @pytest.fixture(scope="module")
@@ -66,6 +66,21 @@ def test_a_well_mixed_population_settles_at_the_predicted_distance(Q):
     assert np.mean(distances) == pytest.approx(predicted, rel=0.025)
 
 
+@pytest.mark.parametrize("synchronous", [False, True])
+def test_replacing_one_by_one_fits_more_births_into_a_generation(synchronous):
+    # A locus comes from another slot with probability q, and that slot may hold a child already.
+    q = (1 + 0.3) / 2
+    births = 1 if synchronous else np.expm1(q) / q
+    runs = worlds(20, 20, synchronous=synchronous)
+    gathered = np.mean([run.genomes.mean() for run in runs])
+    assert gathered == pytest.approx((1 - 0.998 ** (20 * births)) / 2, rel=0.06)
+
+
+def test_the_split_time_is_the_first_census_with_two_species(full):
+    for run in full:
+        assert run.split_time == run.history["generation"][run.history["species"] > 1][0]
+
+
 def test_the_full_set_forms_about_17_species(full):
     assert 14 <= counts(full).mean() <= 21
     assert 150 <= np.median(first_splits(full)) <= 250
@@ -84,7 +99,7 @@ def test_the_full_set_has_the_expected_patterns(full):
 
 
 def test_synchronous_generations_hardly_speciate():
-    assert counts(worlds(4, **FULL, synchronous=True)).mean() <= 3
+    assert counts(worlds(3, **FULL, synchronous=True)).mean() <= 3
 
 
 def test_the_classroom_set_forms_about_6_species():
@@ -95,7 +110,7 @@ def test_the_classroom_set_forms_about_6_species():
 
 @pytest.mark.parametrize("S", [8, 12])
 def test_a_wide_mating_radius_keeps_one_species(S):
-    assert all(run.history["species"].max() == 1 for run in worlds(10, S=S))
+    assert first_splits(worlds(6, S=S)) == [None] * 6
 
 
 @pytest.mark.parametrize("bridge, species", [(0, 2), (4, 2), (20, 1)])

@@ -89,7 +89,7 @@ def test_genetic_views_show_the_measures(world):
     assert set.union(*points(drawn(views.genome_components, world))) == scores
     sample = pairs(world, 2000)
     within = set(zip(sample.geographic[sample.same_species], sample.genetic[sample.same_species]))
-    assert points(drawn(views.genetic_distance, world))[1] == within
+    assert points(drawn(views.genetic_distance, world))[0] == within
 
 
 @pytest.mark.parametrize("view", SPATIAL)

@@ -8,6 +8,8 @@ from numba.extending import intrinsic
 from popdyn_core.speciation.loops.chance import loci_to_next_flip, random_bits
 from popdyn_core.speciation.loops.compiling import compiled
 
+WORDS_BETWEEN_PAUSES = 20_000_000  # Python can notice an Interrupt only in a pause
+
 
 @intrinsic
 def _population_count(_context: Any, word: Any) -> Any:
@@ -51,22 +53,27 @@ def conceive(
 
 
 @compiled
-def label_species(genomes: np.ndarray, G: int, labels: np.ndarray, queue: np.ndarray) -> None:
+def label_species(
+    genomes: np.ndarray, G: int, labels: np.ndarray, queue: np.ndarray, turn: int, labelled: int
+) -> tuple[int, int]:
     """Number the groups joined by chains of "Hamming distance at most G".
 
     `queue` lists everyone, the labelled first. Each of these in turn claims its compatible
-    partners from the rest, so no table of pairs is needed.
+    partners from the rest, so no table of pairs is needed. Begin with `turn` and `labelled` at 0,
+    and pass back what is returned until everyone is labelled.
     """
-    labelled, species = 0, -1
-    for turn in range(len(queue)):
+    species, work = labels[queue[labelled - 1]] if labelled else -1, 0
+    while labelled < len(queue) and work < WORDS_BETWEEN_PAUSES:
         if turn == labelled:  # no chain leads further: the next one founds a species
             species += 1
             labels[queue[turn]] = species
             labelled += 1
-        member = queue[turn]
+        member, turn = queue[turn], turn + 1
+        work += (len(queue) - labelled) * genomes.shape[1]
         for place in range(labelled, len(queue)):
             other = queue[place]
             if hamming(genomes, member, other) <= G:
                 labels[other] = species
                 queue[place], queue[labelled] = queue[labelled], other
                 labelled += 1
+    return turn, labelled
