@@ -41,7 +41,11 @@ def jobs() -> Iterator[tuple[str, Callable[[int], object], float]]:
     yield "Steps: the lake's duration", lambda n: in_lake((64, 48), 100 * n), SAME
     yield "Steps: spatial speciation's generations", lambda n: in_space(1, 20 * n), SAME
     yield "Individuals: spatial speciation, from 2000", lambda n: in_space(n, 20), TENFOLD
-    yield "Individuals: sympatric, from 500", lambda n: Sexual(K0=500 * n).advance(20), TENFOLD
+    yield (
+        "Individuals: sympatric speciation, from 500",
+        lambda n: Sexual(K0=500 * n, N=500 * n).advance(20),
+        TENFOLD,
+    )
 
 
 def measure() -> list[Row]:

@@ -5,8 +5,9 @@ a converged run, relative to that run. py-pde is timed twice: from its equations
 are given, and from a right-hand side compiled by hand.
 """
 
-from collections.abc import Callable, Iterable
-from functools import cache, partial
+import time
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,8 +16,8 @@ from timing import Row, in_turns
 
 SIZE, CELLS, UNTIL, ERROR = (60, 45), (128, 96), 300, 1e-3
 TOLERANCES = (4e-3, 3e-3, 2.5e-3, 2e-3, 1.5e-3, 1e-3, 5e-4)
-# Forward Euler is py-pde's fastest solver here, and the first count is at its limit of stability.
-EULER_STEPS = (16_600, 17_200, 18_000, 19_000, 20_000, 24_000, 32_000)
+# Forward Euler is py-pde's fastest solver here: stability alone demands about 16,600 steps.
+EULER_STEPS = 17_800
 
 
 def start() -> np.ndarray:
@@ -89,47 +90,43 @@ def peer_by_hand() -> Any:
     return Lake()
 
 
-def theirs(equations: Any) -> Callable[[int], np.ndarray]:
-    """It keeps the compiled stepper for each count of steps, which `solve` would rebuild."""
+def theirs(equations: Any) -> Callable[[], np.ndarray]:
+    """It keeps the compiled stepper, which py-pde's `solve` would rebuild in each call."""
     import pde
 
     state = peer_state()
+    solver = pde.EulerSolver(equations, backend="numba", adaptive=False)
+    stepper = solver.make_stepper(state, dt=UNTIL / EULER_STEPS)
 
-    @cache
-    def stepper(steps: int) -> Any:
-        solver = pde.EulerSolver(equations, backend="numba", adaptive=False)
-        return solver.make_stepper(state, dt=UNTIL / steps)
-
-    def solve(steps: int) -> np.ndarray:
+    def solve() -> np.ndarray:
         fields = state.copy()
-        stepper(steps)(fields, 0, UNTIL)
+        stepper(fields, 0, UNTIL)
         return fields.data
 
     return solve
 
 
-def loosest(solve: Any, settings: Iterable[float], converged: np.ndarray) -> float:
-    for setting in settings:
-        if np.linalg.norm(solve(setting) - converged) <= ERROR * np.linalg.norm(converged):
-            return setting
-    raise RuntimeError("No setting comes close enough to the converged run.")
-
-
 def measure() -> list[Row]:
     solve = ours()
     converged = solve(1e-6)
-    tolerance = loosest(solve, TOLERANCES, converged)
+
+    def error(fields: np.ndarray) -> float:
+        return float(np.linalg.norm(fields - converged) / np.linalg.norm(converged))
+
+    tolerance = next(setting for setting in TOLERANCES if error(solve(setting)) <= ERROR)
+    work = f"To t = 300, warm (error {error(solve(tolerance)):.2e})"
     our_cold = cold_seconds("lake", f"ours()({tolerance})")
     rows = []
     for peer, equations in (
         ("py-pde, equations as text", peer_from_text),
         ("py-pde, rates compiled by hand", peer_by_hand),
     ):
+        began = time.process_time()
         their_solve = theirs(equations())
-        steps = loosest(their_solve, EULER_STEPS, converged)
-        warm = in_turns(partial(solve, tolerance), partial(their_solve, steps), rounds=3)
-        their_cold = cold_seconds("lake", f"theirs(lake.{equations.__name__}())({steps})")
-        against = f"{peer}, {steps:,} steps"
-        rows.append(Row(f"To t = 300 at tolerance {tolerance:g}, warm", against, *warm, target=8))
-        rows.append(Row("The same, cold", against, our_cold, their_cold))
+        their_error, their_cold = error(their_solve()), time.process_time() - began
+        if not 0.95 * ERROR <= their_error <= ERROR:
+            raise RuntimeError(f"py-pde's error is {their_error:.3g}; adjust EULER_STEPS.")
+        warm = in_turns(partial(solve, tolerance), their_solve, rounds=3)
+        rows.append(Row(work, f"{peer} (error {their_error:.2e})", *warm, target=8))
+        rows.append(Row("The same, cold", peer, our_cold, their_cold))
     return rows

@@ -7,12 +7,14 @@ from kernels import kernel
 from panels import LESSONS, MAKES_A_PANEL, code_cells
 from timing import Row
 
-# A bare `import scipy` or `import matplotlib` defers nearly everything, so both forms are timed.
+# A bare `import matplotlib` leaves out everything that draws, so both forms are timed.
 IMPORTS = {
-    "importing the five libraries, with `pyplot` and `scipy.integrate`": (
-        "import numpy, scipy.integrate, sympy, matplotlib.pyplot, ipywidgets"
+    "the five imports, with `matplotlib.pyplot`": (
+        "import numpy, scipy, sympy, matplotlib.pyplot, ipywidgets"
     ),
-    "importing the five bare package names": "import numpy, scipy, sympy, matplotlib, ipywidgets",
+    "the five imports, with bare `matplotlib`": (
+        "import numpy, scipy, sympy, matplotlib, ipywidgets"
+    ),
 }
 ROUNDS = 5
 
