@@ -15,7 +15,7 @@ Result = TypeVar("Result")
 
 # True while a slider is being dragged. A layer slower than this then waits for the release.
 DRAFTING = ContextVar("drafting", default=False)
-SLOW_SECONDS = 0.04
+SLOW_SECONDS = 0.05
 
 
 def backdrop(ax: Axes, paint: Callable[..., Result], *args: Any) -> Result:
@@ -38,7 +38,7 @@ class Layer:
     extent: Bbox
     result: Any
     painter: Hashable
-    seconds: float
+    times_slow: int  # in a row, for this painter
 
 
 class Layers:
@@ -106,8 +106,8 @@ class Layers:
     def _stand_in(self, painter: Hashable) -> Hashable:
         """The key of an earlier layer too slow to paint again in mid-drag, if there is one."""
         for key, layer in self._earlier.items():
-            # A result may reach the read-out, which must never be out of date.
-            if layer.painter == painter and layer.seconds > SLOW_SECONDS and layer.result is None:
+            # Once may be an import or a compile. A result may reach the read-out, so cannot wait.
+            if layer.painter == painter and layer.times_slow > 1 and layer.result is None:
                 self.out_of_date = True
                 return key
         return None
@@ -121,6 +121,8 @@ class Layers:
             result = paint(ax, *args)
         finally:
             self._painting = False
+        slow, painter = time.thread_time() - began > SLOW_SECONDS, _fingerprint(paint)
+        before = [layer.times_slow for layer in self._earlier.values() if layer.painter == painter]
         own_extent = Bbox.null() if ax.ignore_existing_data_limits else ax.dataLim.frozen()
         if np.isfinite(extent.get_points()).all():
             ax.update_datalim(extent.get_points())
@@ -129,8 +131,8 @@ class Layers:
             settings={k: v for k, v in self._settings().items() if v != settings[k]},
             extent=own_extent,
             result=result,
-            painter=_fingerprint(paint),
-            seconds=time.thread_time() - began,
+            painter=painter,
+            times_slow=max(before, default=0) + 1 if slow else 0,
         )
 
     def _settings(self) -> dict[str, Any]:

@@ -29,7 +29,7 @@ def make_panel(painted, result=lambda a: None):
     def draw(ax, a):
         return f"{a} {views.backdrop(ax, paint, a)}"
 
-    return Panel(draw, controls=[Slider("a", "", 4, 0, 9, step=1)])
+    return Panel(draw, controls=[Slider("a", "", 3, 0, 9, step=1)])
 
 
 class Log:
@@ -54,14 +54,15 @@ def test_a_drag_fades_a_slow_layer_and_a_rest_paints_it_once():
     panel = make_panel(log)
 
     async def session():
+        drag(panel, 4)  # one slow painting proves nothing
         before = brightness(panel)
         drag(panel, 5, 6, 7)
-        assert (log.values, panel.readout) == ([4], "7 None")
+        assert (log.values, panel.readout) == ([3, 4], "7 None")
         assert brightness(panel) > before + 30
         await asyncio.sleep(0.01)
 
     asyncio.run(session())
-    assert log.values == [4, 7]
+    assert log.values == [3, 4, 7]
     assert picture(panel) == picture(make_panel(Log()).set(a=7))
 
 
@@ -70,25 +71,25 @@ def test_python_and_the_typed_box_get_the_whole_picture_at_once():
     panel = make_panel(log)
 
     async def session():
-        drag(panel, 5)
+        drag(panel, 4, 5)
         panel.set(a=6)
         panel._controls["a"].widget.value = 7
         panel._controls["a"].box.set_state({"value": 8})
-        assert log.values == [4, 6, 7, 8]
+        assert log.values == [3, 4, 6, 7, 8]
 
     asyncio.run(session())
     drag(panel, 2)  # with no event loop, nothing would finish a draft
-    assert log.values == [4, 6, 7, 8, 2]
+    assert log.values == [3, 4, 6, 7, 8, 2]
 
 
 def test_a_layer_that_is_quick_or_feeds_the_readout_is_never_out_of_date(monkeypatch):
     async def session():
         panel = make_panel(Log(), result=lambda a: 2 * a)
-        drag(panel, 5)
+        drag(panel, 4, 5)
         assert panel.readout == "5 10"
 
         monkeypatch.setattr(layers, "SLOW_SECONDS", np.inf)
-        drag(make_panel(log := Log()), 5)
-        assert log.values == [4, 5]
+        drag(make_panel(log := Log()), 4, 5)
+        assert log.values == [3, 4, 5]
 
     asyncio.run(session())
