@@ -101,7 +101,7 @@ def one_panel(panel: Any) -> dict[str, Any]:
             our_times.append(step(control.widget, value))
             if index % (STEPS // THEIR_STEPS) == 0:
                 their_times.append(step(theirs, value))
-        found["sliders"][name] = statistics.median(our_times), statistics.median_low(their_times)
+        found["sliders"][name] = statistics.fmean(our_times), statistics.fmean(their_times)
         if panel._drawn().is_draft:
             found["releases"][name] = seconds(panel._redraw, repeats=1)
         control.widget.value = control.default
