@@ -12,6 +12,7 @@ from popdyn_core.analysis.cycles import Cycle, settle, shoot
 from popdyn_core.analysis.survey import Branch
 from popdyn_core.errors import BlowUpError
 from popdyn_core.models import Model, Trajectory
+from popdyn_core.models.integration import briefly
 from popdyn_core.progress import progress
 
 CYCLE_VALUES = 24
@@ -89,7 +90,7 @@ def flow_swings(
     def at(index: int) -> Model:
         return model.at(**{found.parameter: grid[index]})
 
-    with progress(len(grid), "Finding cycles") as bar:
+    with briefly(), progress(len(grid), "Finding cycles") as bar:
         for index, state in _likely_starts(model, found, grid, start):
             if index in fates:
                 continue

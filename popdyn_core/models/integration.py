@@ -2,6 +2,9 @@
 
 import threading
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any, NoReturn
 
 import numpy as np
@@ -11,12 +14,24 @@ from popdyn_core.models.model import Model
 from popdyn_core.progress import progress
 
 MAX_EVALUATIONS = 20_000_000
+MAX_BRIEF_EVALUATIONS = 200_000
 MAX_CAREFUL_STEPS = 20_000
 EVALUATIONS_BETWEEN_CHECKS = 20_000
 HUGE = 1e200
 
 # Before SciPy 1.15, LSODA keeps its state in globals.
 _SOLVER_LOCK = threading.RLock()
+_MOST_EVALUATIONS = ContextVar("most_evaluations", default=MAX_EVALUATIONS)
+
+
+@contextmanager
+def briefly() -> Iterator[None]:
+    """Give up early on a costly run, such as one that spins ever faster as it diverges."""
+    token = _MOST_EVALUATIONS.set(MAX_BRIEF_EVALUATIONS)
+    try:
+        yield
+    finally:
+        _MOST_EVALUATIONS.reset(token)
 
 
 def integrate(model: Model, start: np.ndarray, times: np.ndarray, tolerance: float) -> np.ndarray:
@@ -55,8 +70,8 @@ def _with_lsoda(
         if evaluations % EVALUATIONS_BETWEEN_CHECKS == 0:
             if time - checked_time < 1e-7 * time:
                 raise FloatingPointError("the solver has stalled")
-            if evaluations > MAX_EVALUATIONS:
-                _give_up(time, f"the limit of {MAX_EVALUATIONS:,} evaluations")
+            if evaluations >= (most := _MOST_EVALUATIONS.get()):
+                _give_up(time, f"the limit of {most:,} evaluations")
             bar.update(min(time, times[-1]) - checked_time)
             checked_time = min(time, times[-1])
         result = rule(*state.tolist(), *params)

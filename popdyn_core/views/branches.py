@@ -166,6 +166,7 @@ def _label_points(ax: Axes, found: Bifurcations, row: int, span: Interval) -> No
             (5, -15),
             (-size[0] - 5, -15),
             (-size[0] / 2, 12),
+            (-size[0] / 2, 26),
         ):
             low, high = place + corner, place + corner + size
             overlaps = ((written[:, :2] < high + 2) & (written[:, 2:] > low - 2)).all(axis=1).any()

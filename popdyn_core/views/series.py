@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
 
 from popdyn_core.models import Model, Trajectory
 from popdyn_core.views import style
@@ -24,6 +25,8 @@ def time_series(
             look |= {"linewidth": 0.9, "markersize": 3.5}
             look["marker"] = "o" if len(run.t) <= MOST_DOTS else ""
         ax.plot(run.t, run[name], **(look | line))
+    if model.discrete and isinstance(ticks := ax.xaxis.get_major_locator(), MaxNLocator):
+        ticks.set_params(integer=True)
     ax.set_xlabel("n, step" if model.discrete else "t, time")
     ax.set_ylabel(style.label(model, shown[0]) if len(shown) == 1 else "amount")
     if run.t[-1] > 0:

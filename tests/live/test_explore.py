@@ -56,7 +56,7 @@ def test_the_start_and_the_ranges_take_the_models_own_scale():
     assert ricker.run.final["N"] == pytest.approx(2e6)
     assert ricker._controls["K"].low > 0, "the model is undefined at K = 0"
     assert epidemic.run["I"].max() > 3 * epidemic.run["I"][0] > 30 * epidemic.run.final["I"]
-    assert "line of equilibria" in epidemic.readout
+    assert "S + I + R = 1000" in epidemic.readout and "line of equilibria" in epidemic.readout
     assert 4 < explore(Map({"x": "r*x*(1 - x)"}, {"r": 3.3}))._controls["r"].high < 4.3
 
 
@@ -65,6 +65,18 @@ def test_a_blow_up_keeps_the_picture_and_recovers():
     assert "blew up at t = 1.571" in panel.readout and "No equilibrium" in panel.readout
     assert panel.run["x"] == pytest.approx(np.tan(panel.run.t), rel=1e-3)
     assert panel.set(r=-1).readout == "Equilibria of x: -1 stable; 1 unstable."
+
+
+def test_a_run_that_spins_ever_faster_is_cut_short():
+    spinning = Flow({"x": "x - y*(x^2 + y^2)", "y": "y + x*(x^2 + y^2)"})  # the radius is e^t
+    panel = explore(spinning, {"x": 1, "y": 0}, until=50)
+    assert "limit of 200,000 evaluations" in panel.readout
+    assert np.hypot(*panel.run.states[:, :300]) == pytest.approx(np.exp(panel.run.t[:300]), 1e-2)
+
+
+def test_in_space_an_equilibrium_with_no_slope_is_passed_over():
+    rooted = ReactionDiffusion(Flow({"u": "-sqrt(u)"}), {"u": 1}, Grid(5, 20))
+    assert "no single uniform equilibrium" in explore(rooted).readout
 
 
 def test_our_controls_give_way_to_the_models_names():

@@ -11,6 +11,7 @@ from popdyn_core.analysis.equilibrium import Equilibrium
 from popdyn_core.errors import BlowUpError
 from popdyn_core.live.controls import Slider
 from popdyn_core.models import Model, names
+from popdyn_core.models.integration import briefly
 from popdyn_core.views.markers import Interval, round_up
 
 STEPS_OF_A_MAP = 60
@@ -46,6 +47,7 @@ def typical_size(model: Model) -> float:
     return round_up(bent[0]) if len(bent) and bent[0] > 1e-10 else 1.0
 
 
+@briefly()
 def usual_start(model: Model) -> dict[str, float]:
     """Well away from the fullest equilibrium, or close to it if the run would blow up."""
     found, size = equilibria(model), typical_size(model)
@@ -76,6 +78,7 @@ def usual_start(model: Model) -> dict[str, float]:
     return starts[0]
 
 
+@briefly()
 def usual_duration(model: Model, start: Mapping[str, float]) -> float:
     """Long enough for the slowest change to finish, or for several oscillations."""
     if model.discrete:

@@ -8,6 +8,7 @@ import numpy as np
 
 from popdyn_core import views
 from popdyn_core.analysis import equilibria
+from popdyn_core.analysis.equilibrium import Equilibrium
 from popdyn_core.live.animation import Animation
 from popdyn_core.live.controls import Choice, Slider
 from popdyn_core.live.exploring import guesses
@@ -84,10 +85,17 @@ def explore_in_space(
     )
 
 
+def _uniform_state(model: SpatialModel) -> Equilibrium | None:
+    """The equilibrium whose ripples are studied. It needs a finite slope."""
+    flow = model.flow
+    smooth = (p for p in equilibria(flow) if np.isfinite(flow.jacobian_at(p.points[:, 0])).all())
+    return guesses.main_equilibrium(smooth)
+
+
 def _frame_time(model: SpatialModel, start: Mapping[str, float]) -> float:
     """A small part of the well-mixed run, or longer if a pattern would be slow to show."""
     until = guesses.usual_duration(model.flow, start)
-    point = guesses.main_equilibrium(equilibria(model.flow))
+    point = _uniform_state(model)
     if point and point.stable and (modes := unstable_modes(model, point)):
         until = float(np.clip(10 / modes.growth.max(), until, 10 * until))
     return until / FRAMES_IN_A_RUN
@@ -106,7 +114,7 @@ def _renamed(function: Any, arguments: Mapping[str, str]) -> Any:
 
 def _bumped(model: SpatialModel, usual: Mapping[str, float], height: float) -> dict[str, Any]:
     """The uniform equilibrium with a bump in the middle, even in a population that is absent."""
-    point, grid = guesses.main_equilibrium(equilibria(model.flow)), model.grid
+    point, grid = _uniform_state(model), model.grid
     level = point.state if point else usual
     squares = sum((x - side / 2) ** 2 for x, side in zip(grid.coords, grid.size))
     shape = height * np.exp(-squares / (BUMP_WIDTH * max(grid.size)) ** 2)
@@ -115,8 +123,8 @@ def _bumped(model: SpatialModel, usual: Mapping[str, float], height: float) -> d
 
 
 def _dispersion(ax: Any, model: SpatialModel) -> str:
-    point = guesses.main_equilibrium(equilibria(model.flow))
-    if point is None or point.kind == "not smooth":
+    point = _uniform_state(model)
+    if point is None:
         ax.text(0.5, 0.5, "no uniform equilibrium", transform=ax.transAxes, ha="center")
         ax.set(xlabel="k, wavenumber", ylabel="growth rate of a ripple")
         return "There is no single uniform equilibrium for ripples to grow on."

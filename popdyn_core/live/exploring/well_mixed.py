@@ -15,6 +15,7 @@ from popdyn_core.live.exploring import guesses
 from popdyn_core.live.panel import Panel, Presets
 from popdyn_core.models import Model, Trajectory
 from popdyn_core.models.display import number
+from popdyn_core.models.integration import briefly
 from popdyn_core.models.names import pretty
 from popdyn_core.views.markers import Interval, padded
 from popdyn_core.views.plane import span_of
@@ -104,7 +105,7 @@ class Explorer(Panel):
         until = own.get("until", self._until)
         self.run, trouble = _run(model, start, until)
         totals = start if equilibria(model).conserved else None
-        points = list(equilibria(model, totals))
+        points = equilibria(model, totals)
         spans = _spans(model, self.run, points)
         shown = [own.get(job, name) for job, name in zip(("across", "up"), model.variables)]
 
@@ -115,7 +116,8 @@ class Explorer(Panel):
             plane = [spans[name] for name in shown]
             views.phase_plane(axes[0], model, self.run, points, variables=shown, spans=plane)
         _against_time(axes[1], model, self.run, until, spans)
-        words = [trouble or _departure(self.run, spans), describe(model, points)]
+        conserved = points.notes[0] if totals else ""
+        words = [trouble or _departure(self.run, spans), conserved, describe(model, points)]
         if (parameter := own.get("diagram", NO_DIAGRAM)) != NO_DIAGRAM:
             over: Any = self._spans[parameter]
             views.bifurcation_diagram(
@@ -126,6 +128,7 @@ class Explorer(Panel):
         return " ".join(filter(None, words))
 
 
+@briefly()
 def _run(model: Any, start: dict[str, float], until: float) -> tuple[Trajectory, str]:
     """The run, or as much of it as comes before it blows up, and a sentence if it does."""
     options = {} if model.discrete else {"points": POINTS, "tolerance": TOLERANCE}
@@ -207,6 +210,7 @@ def describe(model: Model, points: list[Equilibrium]) -> str:
         return f"{row(state)} {point.kind}"
 
     more = len(points) - MOST_NAMED
-    named = sorted(points, key=lambda point: not point.stable) if more > 0 else points
+    ranked = sorted(points, key=lambda point: (not point.stable, np.abs(point.points).max()))
+    named = ranked if more > 0 else points
     listed = [*map(spell, named[:MOST_NAMED]), *([f"and {more} more"] if more > 0 else [])]
     return f"Equilibria of {row(map(pretty, model.variables))}: {'; '.join(listed)}."
