@@ -18,6 +18,7 @@ from popdyn_core.views.markers import Interval, drawable, padded
 
 ROWS = 320
 MOST_LABELS = 8
+LEAST_HEIGHT_POINTS = 140
 TITLES = {"hopf": "Hopf", "neimark-sacker": "Neimark-Sacker"}
 
 
@@ -64,6 +65,7 @@ def _paint(
 ) -> None:
     found, row = bifurcations(model, parameter, over, start), model.variables.index(name)
     values, reached = np.zeros(0), np.zeros((2, 0))
+    earlier = len(ax.lines)  # in a panel, the diagram that this one replaces is still there
     if attractor and model.discrete:
         values, reached = attractors.map_orbits(model, found, row, start)
     elif attractor:
@@ -93,7 +95,7 @@ def _paint(
     if not found.branches:
         words = "equilibria form lines" if "lines" in "".join(found.notes) else "no equilibrium"
         ax.text(0.5, 0.9, words, transform=ax.transAxes, ha="center", color="#555555")
-    _label_points(ax, found, row, span)
+    _label_points(ax, ax.lines[earlier:], found, row, span)
     ax.set_xlim(over[0] - 0.01 * (over[1] - over[0]), over[1] + 0.01 * (over[1] - over[0]))
     ax.set_ylim(span)
     style.legend(ax)
@@ -141,11 +143,12 @@ def _shade_orbits(
     ax.imshow(shades, origin="lower", extent=(*over, *span), aspect="auto")
 
 
-def _label_points(ax: Axes, found: Bifurcations, row: int, span: Interval) -> None:
+def _label_points(ax: Axes, drawn: Any, found: Bifurcations, row: int, span: Interval) -> None:
     """Mark every bifurcation, and write its name in the clearest corner beside it."""
-    room = np.multiply(ax.get_position().size, ax.figure.bbox.size) * 72 / ax.figure.dpi
+    width = ax.get_position().width * ax.figure.bbox.width * 72 / ax.figure.dpi
+    room = np.array([width, LEAST_HEIGHT_POINTS])  # the true height waits on the legend
     origin, extent = np.array([[low, high - low] for low, high in (found.within, span)]).T
-    curves = [(np.asarray(line.get_xydata()) - origin) / extent * room for line in ax.lines]
+    curves = [(np.asarray(line.get_xydata()) - origin) / extent * room for line in drawn]
     shares = np.linspace(0, 1, 4, endpoint=False)[:, None, None]
     ink = [(c[:-1] + shares * np.diff(c, axis=0)).reshape(-1, 2) for c in curves]
     lines, written = np.vstack([np.zeros((0, 2)), *ink]), np.zeros((0, 4))
