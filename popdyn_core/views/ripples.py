@@ -32,7 +32,7 @@ def _paint_curve(ax: Axes, model: SpatialModel, state: State, k_max: Any, scale:
     k = np.linspace(0, k_max, 241)
     growth = ripples.growth(k)
     if scale is None:
-        top = round_up(max(1.1 * growth.max(), np.abs(ripples.reaction.diagonal()).max() / 2))
+        top = round_up(max(1.1 * growth.max(), np.abs(_self_effects(ripples)).max() / 2))
         scale = -max(2 * top, round_up(-1.1 * growth[0]) if growth[0] < 0 else 0), top
     low, high = read_interval("The scale", scale)
     growth = np.maximum(growth, low - (high - low))
@@ -54,10 +54,16 @@ def _paint_curve(ax: Axes, model: SpatialModel, state: State, k_max: Any, scale:
     ax.set_ylabel("growth rate of a ripple")
 
 
+def _self_effects(ripples: Ripples) -> np.ndarray:
+    """The rates that set the scale: a hump comes from what encourages itself, if anything does."""
+    own = ripples.reaction.diagonal()
+    return own[own > ripples.round_off] if own.max() > ripples.round_off else own
+
+
 def _reach(ripples: Ripples, model: SpatialModel) -> float:
     """A wavenumber beyond which the slowest diffusion overcomes the reactions."""
     speeds = np.abs(ripples.diffusion[ripples.diffusion != 0])
-    rate = np.abs(ripples.reaction.diagonal()).max() or np.abs(ripples.reaction).max()
+    rate = np.abs(_self_effects(ripples)).max() or np.abs(ripples.reaction).max()
     finest = np.pi / min(model.grid.spacing)
     return round_up(
         min(1.2 * np.sqrt(rate / speeds.min()), finest) if speeds.size and rate else finest
