@@ -31,9 +31,10 @@ def species_map(ax: Axes, world: "Lattice") -> None:
 
 
 def species_through_time(ax: Axes, world: "Lattice", until: float = 1000) -> None:
-    """Draw the number of species at each census. The time axis doubles from `until`."""
+    """Draw the number of species at each census, and now. The time axis doubles from `until`."""
     require_lattice(world)._require_census()
-    generations, counts = world.history["generation"], world.history["species"]
+    generations = np.append(world.history["generation"], world.generation)
+    counts = np.append(world.history["species"], world.species().max() + 1)
     ax.plot(generations, counts, "o-", color=style.PREY, markevery=[-1], markersize=5)
     ax.set_xlim(0, rung_above(world.generation, positive_number("until", until)))
     ax.set_ylim(0, rung_above(counts.max() + 1, 10))

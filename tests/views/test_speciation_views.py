@@ -82,6 +82,9 @@ def test_each_species_has_its_own_look(world):
     assert len(homes) > 1 and points(drawn(views.species_map, world)) == homes
     line = drawn(views.species_through_time, world).lines[0]
     assert line.get_xydata()[-1].tolist() == [500, len(homes)]
+    between_censuses = Topopatric(census=10, G=0).advance(3)
+    line = drawn(views.species_through_time, between_censuses).lines[0]
+    assert line.get_xydata().tolist() == [[0, 1], [3, len(set(between_censuses.species()))]]
 
 
 def test_genetic_views_show_the_measures(world):
