@@ -35,6 +35,8 @@ class Cell:
         self._legend_key: Hashable = None
         self._blank = self.canvas.copy_from_bbox(box)
         self._saved: dict[Hashable, Any] = {}
+        for axis in (ax.xaxis, ax.yaxis):
+            axis.remove_overlapping_locs = False  # the check works out every tick a second time
         self.place(TOP)
 
     def begin_frame(self) -> None:
@@ -83,7 +85,7 @@ class Cell:
             (tuple(layers), [artist for artist in kept if artist not in scales]),
             (title, [self.ax.title] * bool(title)),
         ]
-        pixels, key = self._blank, ()
+        pixels, key, on_canvas = self._blank, (), None
         for depth, (stage_key, artists) in enumerate(stages):
             key = (*key, stage_key)  # type: ignore[assignment]
             if not artists:
@@ -92,9 +94,10 @@ class Cell:
             if saved is None:
                 if depth >= 2:  # layers and titles seldom come back, and would crowd out the rest
                     self._saved = {k: v for k, v in self._saved.items() if len(k) <= depth}  # type: ignore[arg-type]
-                self.canvas.restore_region(pixels)
+                if pixels is not on_canvas:
+                    self.canvas.restore_region(pixels)
                 self.draw(artists) if depth else self._draw_frame()
-                saved = self.canvas.copy_from_bbox(self.box)
+                saved = on_canvas = self.canvas.copy_from_bbox(self.box)
             pixels = self._saved[key] = saved
         while len(self._saved) > SAVED_STAGES:
             del self._saved[next(iter(self._saved))]

@@ -21,9 +21,8 @@ class QuickImage(AxesImage):
         shares = (np.asarray(self.get_array()) - low) / (high - low)
         levels = Image.fromarray(np.clip(256 * shares, 0, 255).astype(np.uint8))
         size = max(int(right - left), 1), max(int(top - bottom), 1)
-        picture = levels.resize(size, Image.Resampling.BILINEAR)
-        picture.putpalette(self.cmap(np.linspace(0, 1, 256), bytes=True).tobytes(), "RGBA")
-        pixels = np.array(picture.convert("RGBA"))
+        enlarged = np.asarray(levels.resize(size, Image.Resampling.BILINEAR))
+        pixels = self.cmap(np.linspace(0, 1, 256), bytes=True).take(enlarged, axis=0)
         return pixels, left / magnification, bottom / magnification, IdentityTransform()
 
 
