@@ -13,7 +13,7 @@ sys.path.insert(0, str(ROOT / "tests"))
 from support import browser  # noqa: E402
 
 ROUNDS, PRESSES = 3, 8
-TWIN = importing("stepping") + '; stepping.twin(Panel.find("draw_cascade"), "r")'
+TWIN = importing("stepping") + '; stepping.twin(Panel.find("draw_cascade"))'
 # The clock runs in the page, from the key's event to the end of the frame that shows the picture.
 WATCH = """cell => {
     const picture = () => cell.querySelector('.jp-OutputArea img');

@@ -90,7 +90,7 @@ def measure(only: list[str] | None = None) -> list[Row]:
             placed.append(Row(name, "`interact`, no layout engine", rows[0].ours, panel["placed"]))
     worst = sorted(warm, key=lambda row: row.ratio)[:5]
     return [
-        *across_panels("Slider step, warm", warm, targets=(10, 4)),
+        *across_panels("Slider step, warm", warm, targets=(None if only else 10, 4)),
         *across_panels("First slider step, cold", cold),
         *across_panels("Main slider, warm", placed),
         *worst,

@@ -85,7 +85,7 @@ def against_numpy(work: str, world: Topopatric) -> Row:
 
 
 def first_generations(compiled: bool) -> None:
-    world = Topopatric(**FULL)
+    world = Topopatric(**FULL)  # both sides pay for this, and for the imports
     if compiled:
         world.advance(COLD_GENERATIONS)
     else:

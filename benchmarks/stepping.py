@@ -57,12 +57,18 @@ def fresh_figure(panel: Any, laid_out: bool = True) -> Callable[[dict[str, Any]]
     return show
 
 
-def twin(panel: Any, name: str, laid_out: bool = True) -> Any:
-    """`interact` with one of the panel's sliders."""
-    show, control = fresh_figure(panel, laid_out), panel._controls[name]
-    kind = widgets.IntSlider if control.whole else widgets.FloatSlider
-    slider = kind(control.value, min=control.low, max=control.high, step=control.widget.step)
-    return widgets.interactive(lambda value: show(panel.values | {name: value}), value=slider)
+def sliders_of(panel: Any) -> dict[str, SliderControl]:
+    return {name: c for name, c in panel._controls.items() if isinstance(c, SliderControl)}
+
+
+def twin(panel: Any, laid_out: bool = True) -> Any:
+    """`interact` with the panel's sliders, in the same order. Its menus stay as they are."""
+    show, sliders = fresh_figure(panel, laid_out), {}
+    for name, control in sliders_of(panel).items():
+        kind = widgets.IntSlider if control.whole else widgets.FloatSlider
+        step = control.widget.step
+        sliders[name] = kind(control.value, min=control.low, max=control.high, step=step)
+    return widgets.interactive(lambda **values: show(panel.values | values), **sliders)
 
 
 def stops(control: SliderControl) -> list[float]:
@@ -87,30 +93,25 @@ def one_panel(panel: Any) -> dict[str, Any]:
     found: dict[str, Any] = {"name": panel._draw.name, "sliders": {}, "releases": {}}
     if isinstance(panel, Animation):
         panel.step(FRAMES_PLAYED)
-    for name, control in panel._controls.items():
-        if not isinstance(control, SliderControl):
-            continue
-        first, *rest = stops(control)
-        theirs = twin(panel, name).children[0]
+    for (name, control), theirs in zip(sliders_of(panel).items(), twin(panel).children):
+        values = stops(control)
         if "first" not in found:
+            first = values.pop(0)
             found["first"] = step(control.widget, first), step(theirs, first)
-            placed = twin(panel, name, laid_out=False).children[0]
-            found["placed"] = min(step(placed, value) for value in rest[:THEIR_STEPS])
+            found["placed"] = step(twin(panel, laid_out=False).children[0], values[0])
         our_times, their_times = [], []
-        for index, value in enumerate(rest):
+        for count, value in enumerate(values[:STEPS], start=1):
             our_times.append(step(control.widget, value))
-            if index % (STEPS // THEIR_STEPS) == 0:
+            if count % (STEPS // THEIR_STEPS) == 0:  # so both end at the same value
                 their_times.append(step(theirs, value))
         found["sliders"][name] = statistics.fmean(our_times), statistics.fmean(their_times)
         if panel._drawn().is_draft:
             found["releases"][name] = seconds(panel._redraw, repeats=1)
-        control.widget.value = control.default
     return found
 
 
 def every_panel() -> list[dict[str, Any]]:
-    measured = [one_panel(panel) for panel in registry.panels()]
-    return [found for found in measured if found["sliders"]]
+    return [one_panel(panel) for panel in registry.panels() if sliders_of(panel)]
 
 
 def play(stride: int) -> tuple[str, int, int, int]:
