@@ -135,7 +135,7 @@ class Animation(Panel):
         except KeyboardInterrupt:
             pass  # Interrupt pauses; let loose, it would stop the kernel's own loop
         except Exception as error:
-            asyncio.getrunning_loop().call_exception_handler(
+            asyncio.get_running_loop().call_exception_handler(
                 {"message": "An animation failed", "exception": error}
             )
         finally:

@@ -56,13 +56,17 @@ def test_play_advances_until_pause_and_leaves_no_task(walk):
 
 @pytest.mark.parametrize(("speed", "words"), [(0, "ZeroDivisionError"), (-1, "blew up")])
 def test_a_failure_in_play_pauses_and_is_shown(walk, speed, words):
+    logged = []
+
     async def session():
+        asyncio.get_running_loop().set_exception_handler(lambda _, about: logged.append(about))
         walk.set(speed=speed).play()
         while walk.playing:
             await asyncio.sleep(0.01)
 
     asyncio.run(session())
     assert words in walk._frame.readout.value
+    assert [type(about["exception"]) for about in logged] == [ZeroDivisionError] * (speed == 0)
     assert walk.set(speed=1).step().readout == "at 1"
 
 
