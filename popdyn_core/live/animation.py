@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
 from typing import Any, Self
 
-from popdyn_core.errors import BlowUpError, whole_number
+from popdyn_core.errors import BlowUpError, ModelError, whole_number
 from popdyn_core.live import stills
 from popdyn_core.live.canvas import DRAWING, Canvas, Layout
 from popdyn_core.live.drafts import running_loop
@@ -16,6 +16,7 @@ from popdyn_core.live.frame import button
 from popdyn_core.live.panel import Controls, Panel, Presets, set_call
 from popdyn_core.live.recipes import Recipe
 from popdyn_core.live.takeaway import Offers
+from popdyn_core.models import names
 
 FRAMES_PER_SECOND = 25
 LEAST_REST_SECONDS = 0.004  # between frames, for the kernel to hear the sliders
@@ -27,7 +28,7 @@ class Animation(Panel):
 
     Each may go on to ask by name for `model` and for any control. A control that `start` asks
     for begins a new run; the others act on the run in progress. `snapshots` are the frames that
-    a stored notebook shows. The rest is as for Panel.
+    a stored notebook shows, or {a preset's name: its frames}. The rest is as for Panel.
     """
 
     def __init__(
@@ -39,12 +40,18 @@ class Animation(Panel):
         controls: Controls = None,
         presets: Presets = None,
         *,
-        snapshots: Sequence[int] = (0, 20, 60),
+        snapshots: Sequence[int] | Mapping[str, Sequence[int]] = (0, 20, 60),
         axes: Layout = 1,
         height: float = 3.3,
         large: bool = False,
     ) -> None:
         self._given = start, advance
+        self._stored_preset = None
+        if isinstance(snapshots, Mapping):
+            if len(snapshots) != 1:
+                raise ModelError("snapshots can follow just one preset; name one.")
+            ((name, snapshots),) = snapshots.items()
+            self._stored_preset = names.resolve(name, presets or (), "preset")
         self._snapshots = sorted({whole_number("A snapshot", frame) for frame in snapshots})
         self._ticket: object | None = None  # held by the one task that may advance the run
         self._loop = running_loop()
@@ -133,7 +140,7 @@ class Animation(Panel):
                 spare = 1 / FRAMES_PER_SECOND - (time.perf_counter() - began)
                 await asyncio.sleep(max(spare, LEAST_REST_SECONDS))
         except KeyboardInterrupt:
-            pass  # Interrupt pauses; let loose, it would stop the kernel's own loop
+            pass  # let loose, it would stop the kernel's own loop
         except Exception as error:
             asyncio.get_running_loop().call_exception_handler(
                 {"message": "An animation failed", "exception": error}
@@ -201,9 +208,10 @@ class Animation(Panel):
         if os.environ.get("POPDYN_SNAPSHOTS") != "1" or not self._snapshots:
             return super()._still()
         canvas, pictures = Canvas(*self._shape), []
-        for frame, paint in enumerate(self._painters([self.values] * (self._snapshots[-1] + 1))):
+        values = self.values | (self._presets[self._stored_preset] if self._stored_preset else {})
+        for frame, paint in enumerate(self._painters([values] * (self._snapshots[-1] + 1))):
             if frame in self._snapshots:
-                settings = [self._caption(self.values)] * (frame == self._snapshots[-1])
+                settings = [self._caption(values)] * (frame == self._snapshots[-1])
                 captions = [canvas.render(paint), *settings]
                 pictures.append(stills.captioned(canvas.picture(), captions))
         return stills.strip(pictures)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Hashable, Sequence
+from functools import lru_cache
 from typing import Any, cast
 
 import numpy as np
@@ -18,7 +19,10 @@ from popdyn_core.views.layers import Layers
 
 SAVED_STAGES = 12
 # In inches
-LEFT, RIGHT, BOTTOM, TOP, COLOUR_BAR = 0.72, 0.16, 0.52, 0.12, 0.62
+LEFT, RIGHT, BOTTOM, TOP = 0.72, 0.2, 0.52, 0.12
+AXIS_LABEL = 0.34  # with the ticks and the gaps
+DIGIT, NARROW_OR_WIDE = 0.084, {".": 0.042, "−": 0.11}
+COLOUR_BAR_SHARE = 0.06  # of the cell's width
 
 
 class Cell:
@@ -66,9 +70,11 @@ class Cell:
 
     def place(self, top: float) -> None:
         dpi, box = self.ax.figure.dpi, self.box
-        right = RIGHT + COLOUR_BAR * bool(self.ax.child_axes)
+        left, right = max(LEFT, _room_beside(self.ax)), RIGHT
+        for bar in self.ax.child_axes:
+            right = COLOUR_BAR_SHARE * box.width / dpi + _room_beside(bar)
         inside = Bbox.from_extents(
-            box.x0 + LEFT * dpi, box.y0 + BOTTOM * dpi, box.x1 - right * dpi, box.y1 - top * dpi
+            box.x0 + left * dpi, box.y0 + BOTTOM * dpi, box.x1 - right * dpi, box.y1 - top * dpi
         )
         self.ax.set_position(inside.transformed(self.ax.figure.transFigure.inverted()))
         self.ax.apply_aspect()
@@ -122,6 +128,22 @@ class Cell:
         finally:
             for artist in hidden:
                 artist.set_visible(True)
+
+
+def _room_beside(ax: Any) -> float:
+    """The inches that a vertical axis needs, if its label is not to be cut off."""
+    return AXIS_LABEL + _widest_tick(*ax.get_ylim()) * (ax.get_yscale() == "linear")
+
+
+@lru_cache(maxsize=256)
+def _widest_tick(low: float, high: float) -> float:
+    """An estimate from the limits alone: the true ticks depend on the room that they are given."""
+    largest, step = max(abs(low), abs(high)), abs(high - low) / 9
+    if not (1e-3 < largest < 1e5 and step):
+        return 5.5 * DIGIT
+    decimals = max(0, -math.floor(math.log10(step * 2)))
+    text = ("−" if min(low, high) <= -step else "") + f"{largest:.{decimals}f}"
+    return sum(NARROW_OR_WIDE.get(letter, DIGIT) for letter in text)
 
 
 def _frame_key(ax: Axes) -> Hashable:

@@ -1,9 +1,11 @@
 """Sliders and menus: what a lesson declares, and the widgets made from it."""
 
 import math
+import re
 from collections.abc import Callable, Sequence
 from contextlib import nullcontext
 from dataclasses import KW_ONLY, dataclass, replace
+from html import escape
 from typing import Any
 
 import ipywidgets as widgets
@@ -99,7 +101,9 @@ class SliderControl:
         return int(number) if self.whole else number
 
     def _slider(self, step: float | None, description: str) -> Any:
-        shared = {"value": self.default, "description": description, "tooltip": description}
+        typeset = re.sub(r"^(\w)_(\w+)", r"\1<sub>\2</sub>", escape(description, quote=False))
+        shared = {"value": self.default, "description": typeset, "tooltip": description}
+        shared["description_allow_html"] = typeset != description
         if step is not None:
             positive_number(f"The step of {self.name}", step)
         if self.log:

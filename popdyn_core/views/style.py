@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 from matplotlib.legend import Legend
-from matplotlib.ticker import ScalarFormatter
+from matplotlib.ticker import MaxNLocator, ScalarFormatter
 
 from popdyn_core.models.names import pretty
 from popdyn_core.views.layers import backdrop, layers_of
@@ -64,12 +64,18 @@ class _PlainTicks(ScalarFormatter):
         return ""
 
 
+def _round_ticks() -> MaxNLocator:
+    """Matplotlib's ticks, less the steps of 2.5, which cost every label another digit."""
+    return MaxNLocator("auto", steps=[1, 2, 5, 10])
+
+
 class CourseAxes(Axes):
     """Axes that keep their title and their powers of ten clear of a legend above them."""
 
     def __init__(self, *args: Any, **options: Any) -> None:
         super().__init__(*args, **options)
         self.yaxis.set_major_formatter(_PlainTicks())
+        self.yaxis.set_major_locator(_round_ticks())
 
     def set_title(self, label: str, *args: Any, **options: Any) -> Any:
         options.setdefault("pad", title_pad(self.get_legend()))
@@ -160,4 +166,5 @@ def colorbar(ax: Axes, cmap: str, low: float, high: float, label: str) -> None:
 
 def _paint_colorbar(ax: Axes, cmap: str, low: float, high: float, label: str) -> None:
     strip = ax.inset_axes((1.03, 0, 0.04, 1))
-    ax.figure.colorbar(ScalarMappable(Normalize(low, high), cmap), cax=strip, label=label)
+    shades = ScalarMappable(Normalize(low, high), cmap)
+    ax.figure.colorbar(shades, cax=strip, label=label, ticks=_round_ticks())

@@ -90,6 +90,16 @@ def test_a_gif_and_the_stored_strip_leave_the_run_alone(walk, tmp_path, monkeypa
     assert walk.state == 2
 
 
+def test_the_stored_strip_can_follow_a_preset(monkeypatch):
+    def strip(speed, **options):
+        controls = [Slider("speed", "", speed, 0.5, 2)]
+        return Animation(lambda: 0, advance, draw_walker, None, controls, **options)._still()
+
+    monkeypatch.setenv("POPDYN_SNAPSHOTS", "1")
+    following = strip(1, presets={"fast": {"speed": 2}}, snapshots={"fast": [3]})
+    assert following == strip(2, snapshots=[3]) != strip(1, snapshots=[3])
+
+
 def test_running_a_cell_again_stops_its_animation_and_no_other():
     make = "made.append(Animation(lambda: 0, lambda n: n + 1, lambda ax, n: None).play())"
     sources = ["from popdyn_core.live import Animation\nmade = []", make, f"{make} # other", make]

@@ -183,3 +183,23 @@ def test_a_sweep_as_a_gif_leaves_the_panel_alone(panel, tmp_path):
     with Image.open(panel.save_gif(tmp_path / "r.gif", "r", over=(0.9, 1.1), frames=4)) as gif:
         assert gif.n_frames == 4
     assert (panel.values, picture(panel)) == before
+
+
+@pytest.mark.parametrize("large", [False, True])
+@pytest.mark.parametrize("span", [(-0.1, 0.06), (-0.004, 0.001), (8, 12), (-9e4, 0), (-3e-7, 2e-7)])
+def test_wide_ticks_leave_room_for_the_labels(span, large):
+    def draw(axes):
+        for ax in axes:
+            ax.set(ylim=span, ylabel="growth")
+        views.colorbar(axes[0], "Blues", *span, "algae")
+
+    canvas = Panel(draw, axes=(3, 2), large=large)._drawn()
+    for cell in canvas._cells:
+        for ax in [cell.ax, *cell.ax.child_axes]:
+            label = ax.yaxis.label.get_window_extent()
+            assert cell.box.x0 <= label.x0 and label.x1 <= cell.box.x1
+
+
+def test_a_sliders_subscript_is_typeset_and_its_meaning_is_plain_text():
+    panel = Panel(lambda ax, D_p: None, controls=[Slider("D_p", "a < b", 1, 0, 2)])
+    assert panel._controls["D_p"].widget.description == "D<sub>p</sub>, a &lt; b"
