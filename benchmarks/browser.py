@@ -1,4 +1,4 @@
-"""From a key press on lesson 05's r to the repaint, in JupyterLab, against `interact`."""
+"""In JupyterLab: from a key press to the repaint, against `interact`; and the lake's frame rate."""
 
 import statistics
 import sys
@@ -24,6 +24,20 @@ WATCH = """cell => {
         setTimeout(() => done((performance.now() - key.timeStamp) / 1000));
     }, {once: true, capture: true}));
 }"""
+SECONDS_A_FRAME = """picture => new Promise(done => {
+    let frames = 0;
+    picture.addEventListener('load', () => frames++);
+    setTimeout(() => done(10 / frames), 10000);
+})"""
+
+
+def lake_frame(page: Any, address: str) -> float:
+    browser.open_notebook(page, address, "13_spatial_lake.ipynb")
+    panel = browser.run_to(page, "Animation(near_balance")
+    for button in ("spots", "Play"):
+        panel.get_by_role("button", name=button, exact=True).click()
+    page.wait_for_timeout(1000)
+    return panel.locator("img").evaluate(SECONDS_A_FRAME)
 
 
 def presses(page: Any, text: str, count: int) -> list[float]:
@@ -55,8 +69,10 @@ def measure() -> list[Row]:
         browser.command(page, "notebook:run-cell")
         cold = [presses(page, side, 1)[0] for side in sides]
         rounds = [[presses(page, side, PRESSES) for side in sides] for _ in range(ROUNDS)]
+        frame = lake_frame(page, address)
     warm = [statistics.median(sum(times, [])) for times in zip(*rounds)]
     return [
         Row("Key press to repaint, warm", "`interact`", *warm, target=5),
         Row("Key press to repaint, the first", "`interact`", *cold),
+        Row("A frame of the lake's spots, 128 × 96 cells", "20 frames a second", frame, 0.05, 1),
     ]

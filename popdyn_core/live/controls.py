@@ -15,6 +15,9 @@ from popdyn_core.live.drafts import dragging
 from popdyn_core.models import names
 from popdyn_core.models.declarations import read_interval
 
+# A widget's label drops <sub>.
+SUBSCRIPT = r'\1<span style="vertical-align: -0.25em; font-size: 80%; line-height: 0">\2</span>'
+
 
 @dataclass(frozen=True)
 class Slider:
@@ -101,7 +104,7 @@ class SliderControl:
         return int(number) if self.whole else number
 
     def _slider(self, step: float | None, description: str) -> Any:
-        typeset = re.sub(r"^(\w)_(\w+)", r"\1<sub>\2</sub>", escape(description, quote=False))
+        typeset = re.sub(r"^(\w)_(\w+)", SUBSCRIPT, escape(description, quote=False))
         shared = {"value": self.default, "description": typeset, "tooltip": description}
         shared["description_allow_html"] = typeset != description
         if step is not None:

@@ -5,11 +5,13 @@ import re
 import pytest
 from playwright.sync_api import expect
 from support.browser import (
+    NOTEBOOK,
     SCRIPTABLE,
     chromium_page,
     command,
     drag,
     open_notebook,
+    run_to,
     served,
     show_cell,
 )
@@ -22,17 +24,6 @@ def lab(tmp_path_factory):
     scratch = tmp_path_factory.mktemp("lab")
     with chromium_page() as page, served(["lab", "mon cours é", *SCRIPTABLE], scratch) as address:
         yield page, address
-
-
-def run_to(page, text):
-    """Run the cells down to the one that holds `text`, and return its panel."""
-    show_cell(page, text)
-    command(page, "notebook:run-all-above")
-    show_cell(page, text)
-    command(page, "notebook:run-cell")
-    panel = show_cell(page, text).locator(".popdyn")
-    panel.locator("img").scroll_into_view_if_needed()
-    return panel
 
 
 def test_dragging_typing_and_downloading_in_lesson_05(lab):
@@ -101,3 +92,40 @@ def test_play_pause_and_rerun_in_lesson_13(lab):
     answer = show_cell(page, "playing:").locator(".jp-OutputArea-output")
     expect(answer).to_have_text(re.compile(r"playing: \d"))
     assert answer.inner_text().strip() == "playing: 0"
+
+
+def test_two_animations_an_interrupt_and_a_restart_in_lesson_12(lab):
+    page, address = lab
+    open_notebook(page, address, "12_spatial_turing.ipynb")
+    makers = "Animation(scatter", "Animation(bump"
+
+    def is_moving(maker):
+        readout = show_cell(page, maker).locator(".popdyn-readout")
+        expect(readout).not_to_have_text(readout.inner_text())
+
+    def press(maker, name):
+        show_cell(page, maker).get_by_role("button", name=name, exact=True).click()
+
+    run_to(page, makers[0])
+    for maker in makers:
+        press(maker, "Play")
+    for maker in makers:
+        is_moving(maker)
+
+    show_cell(page, makers[0])
+    command(page, "notebook:insert-cell-below")
+    endless = "shore = mixed = None; print('begun'); bay.simulate(scatter(bay), until=1e5)"
+    command(page, "notebook:replace-selection", text=endless)
+    page.evaluate("void window.jupyterapp.commands.execute('notebook:run-cell')")
+    output = show_cell(page, "'begun'").locator(".jp-OutputArea")
+    expect(output).to_contain_text("begun")
+    command(page, "kernelmenu:interrupt")
+    expect(output).to_contain_text("KeyboardInterrupt")
+    press(makers[1], "Reset")
+    press(makers[1], "Play")
+    is_moving(makers[1])
+
+    page.evaluate(f"async () => await {NOTEBOOK}.sessionContext.restartKernel()")
+    run_to(page, makers[0])
+    press(makers[0], "Play")
+    is_moving(makers[0])

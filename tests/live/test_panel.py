@@ -202,4 +202,5 @@ def test_wide_ticks_leave_room_for_the_labels(span, large):
 
 def test_a_sliders_subscript_is_typeset_and_its_meaning_is_plain_text():
     panel = Panel(lambda ax, D_p: None, controls=[Slider("D_p", "a < b", 1, 0, 2)])
-    assert panel._controls["D_p"].widget.description == "D<sub>p</sub>, a &lt; b"
+    label = panel._controls["D_p"].widget.description
+    assert label.startswith("D<span") and label.endswith(">p</span>, a &lt; b")

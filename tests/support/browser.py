@@ -126,3 +126,14 @@ def drag(page, slider, to):
     page.mouse.down()
     page.mouse.move(track["x"] + to * track["width"], track["y"], steps=12)
     page.mouse.up()
+
+
+def run_to(page, text):
+    """Run the cells down to the one that holds `text`, and return its panel."""
+    show_cell(page, text)
+    command(page, "notebook:run-all-above")
+    show_cell(page, text)
+    command(page, "notebook:run-cell")
+    panel = show_cell(page, text).locator(".popdyn")
+    panel.locator("img").scroll_into_view_if_needed()
+    return panel
