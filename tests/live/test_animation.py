@@ -40,7 +40,7 @@ def test_a_slider_acts_on_the_run_unless_it_sets_the_start(walk):
 
 
 def test_play_advances_until_pause_and_leaves_no_task(walk):
-    async def session():
+    async def scenario():
         for text in ("Play", "Pause", "Play"):
             button(walk, text).click()
         while walk.state < 3:
@@ -51,20 +51,20 @@ def test_play_advances_until_pause_and_leaves_no_task(walk):
         await asyncio.gather(*(asyncio.all_tasks() - {asyncio.current_task()}))
         assert walk.state == paused_at
 
-    asyncio.run(session())
+    asyncio.run(scenario())
 
 
 @pytest.mark.parametrize(("speed", "words"), [(0, "ZeroDivisionError"), (-1, "blew up")])
 def test_a_failure_in_play_pauses_and_is_shown(walk, speed, words):
     logged = []
 
-    async def session():
+    async def scenario():
         asyncio.get_running_loop().set_exception_handler(lambda _, about: logged.append(about))
         walk.set(speed=speed).play()
         while walk.playing:
             await asyncio.sleep(0.01)
 
-    asyncio.run(session())
+    asyncio.run(scenario())
     assert words in walk._frame.readout.value
     assert [type(about["exception"]) for about in logged] == [ZeroDivisionError] * (speed == 0)
     assert walk.set(speed=1).step().readout == "at 1"

@@ -53,7 +53,7 @@ def test_a_drag_fades_a_slow_layer_and_a_rest_paints_it_once():
     log = Log()
     panel = make_panel(log)
 
-    async def session():
+    async def scenario():
         drag(panel, 4)  # one slow painting proves nothing
         before = brightness(panel)
         drag(panel, 5, 6, 7)
@@ -61,7 +61,7 @@ def test_a_drag_fades_a_slow_layer_and_a_rest_paints_it_once():
         assert brightness(panel) > before + 30
         await asyncio.sleep(0.01)
 
-    asyncio.run(session())
+    asyncio.run(scenario())
     assert log.values == [3, 4, 7]
     assert picture(panel) == picture(make_panel(Log()).set(a=7))
 
@@ -70,20 +70,20 @@ def test_python_and_the_typed_box_get_the_whole_picture_at_once():
     log = Log()
     panel = make_panel(log)
 
-    async def session():
+    async def scenario():
         drag(panel, 4, 5)
         panel.set(a=6)
         panel._controls["a"].widget.value = 7
         panel._controls["a"].box.set_state({"value": 8})
         assert log.values == [3, 4, 6, 7, 8]
 
-    asyncio.run(session())
+    asyncio.run(scenario())
     drag(panel, 2)  # with no event loop, nothing would finish a draft
     assert log.values == [3, 4, 6, 7, 8, 2]
 
 
 def test_a_layer_that_is_quick_or_feeds_the_readout_is_never_out_of_date(monkeypatch):
-    async def session():
+    async def scenario():
         panel = make_panel(Log(), result=lambda a: 2 * a)
         drag(panel, 4, 5)
         assert panel.readout == "5 10"
@@ -92,4 +92,4 @@ def test_a_layer_that_is_quick_or_feeds_the_readout_is_never_out_of_date(monkeyp
         drag(make_panel(log := Log()), 4, 5)
         assert log.values == [3, 4, 5]
 
-    asyncio.run(session())
+    asyncio.run(scenario())
