@@ -23,11 +23,15 @@ MOST_STARTING_BRANCHES = 4
 
 
 class Swings(NamedTuple):
-    """Each variable's extremes at each of `values`, one row a variable; NaN where runs rest."""
+    """Each variable's extremes at each of `values`, one row a variable; NaN where runs rest.
+
+    `periods` is NaN too where runs swing without repeating.
+    """
 
     values: np.ndarray
     minimum: np.ndarray
     maximum: np.ndarray
+    periods: np.ndarray
 
 
 @np.errstate(all="ignore")
@@ -154,20 +158,24 @@ def _next_fate(model: Model, known: Cycle) -> Cycle | Trajectory | None:
 
 def _collect(model: Model, grid: np.ndarray, fates: Mapping[int, Any], hopfs: list[Any]) -> Swings:
     size = len(model.variables)
-    table: np.ndarray = np.full((2 * size + 1, len(grid)), np.nan)
+    table: np.ndarray = np.full((2 * size + 2, len(grid)), np.nan)
     table[0] = grid
     for index, fate in fates.items():
         if fate:
             states = fate.orbit.states if isinstance(fate, Cycle) else fate.states
-            table[1:, index] = [*states.min(axis=1), *states.max(axis=1)]
+            table[1:, index] = [
+                *states.min(axis=1),
+                *states.max(axis=1),
+                getattr(fate, "period", np.nan),
+            ]
     for point in hopfs:
         # A cycle that shrinks like a square root towards a Hopf point is born there.
         place = int(np.searchsorted(table[0], point.value))
         widths = np.pad(table[1 + size] - table[1], 2, constant_values=np.nan)[place : place + 4]
         if widths[2] < 0.75 * widths[3] or widths[1] < 0.75 * widths[0]:
             state = point.points[:, 0]
-            table = np.insert(table, place, [point.value, *state, *state], axis=1)
-    return Swings(table[0], table[1 : 1 + size], table[1 + size :])
+            table = np.insert(table, place, [point.value, *state, *state, point.period], axis=1)
+    return Swings(table[0], table[1 : 1 + size], table[1 + size : -1], table[-1])
 
 
 def _sample(branch: Branch, grid: np.ndarray) -> np.ndarray:

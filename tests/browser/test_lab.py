@@ -43,7 +43,7 @@ def test_dragging_typing_and_downloading_in_lesson_05(lab):
     box.fill("3.5551")  # between two stops of the slider
     box.press("Enter")
     expect(readout).to_contain_text("period 8")
-    panel.locator(".popdyn-takeaway select").select_option(label="settings as code")
+    panel.locator(".popdyn-takeaway select").select_option("settings as code")
     expect(panel.locator(".popdyn-note")).to_contain_text("r=3.5551,")
 
     box.fill("7")
@@ -53,7 +53,7 @@ def test_dragging_typing_and_downloading_in_lesson_05(lab):
 
     panel.get_by_role("button", name="period 3").click()
     expect(readout).to_contain_text("period 3")
-    panel.locator(".popdyn-takeaway select").select_option(label="figure as PDF")
+    panel.locator(".popdyn-takeaway select").select_option("figure as PDF")
     with page.expect_download() as download:
         panel.locator(".popdyn-note a").click()
     assert download.value.path().read_bytes().startswith(b"%PDF")
