@@ -38,6 +38,7 @@ def find(name: object, declared: Collection[str]) -> str | None:
     if typed in declared:
         return typed
     matches = [other for other in declared if plain(other) == plain(typed)]
+    matches = matches or [other for other in declared if pretty(other) == pretty(typed)]  # N_1
     return matches[0] if len(matches) == 1 else None
 
 

@@ -134,12 +134,17 @@ class _Reader:
 
     def call(self, name: str) -> sp.Expr:
         self.take()
-        arguments = [self.sum()]
+        arguments, doubtful = [self.sum()], None
         while name in ("min", "max") and self.peek() == ",":
             if is_number(self.peek(-1)) and is_number(self.peek(1)):
-                self.unexpected()
+                doubtful = self.peek(-1), self.peek(1)
             self.take()
             arguments.append(self.sum())
+        if doubtful and len(arguments) > 2:  # a lone comma can only part the two values
+            self.fail(
+                f"'{','.join(doubtful)}' is unclear; write {'.'.join(doubtful)}, "
+                f"or give {name} just two values at a time."
+            )
         self.close()
         try:
             return self.representable(FUNCTIONS[name](*arguments))

@@ -34,7 +34,7 @@ class _Printer(LatexPrinter):
 def latex_name(name: str) -> str:
     """β, beta and N₁ as they would be typeset."""
     greek_first = re.sub(r"^([α-ωΑ-Ω])(?=[^\W\d_])", r"\1_", unicodedata.normalize("NFKC", name))
-    return sp.latex(sp.Symbol(names.plain(greek_first)))
+    return sp.latex(sp.Symbol(names.plain(greek_first))).replace(r"\epsilon", r"\varepsilon")
 
 
 def typeset(

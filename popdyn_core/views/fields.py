@@ -96,7 +96,7 @@ def surface(
     for axis, text in zip((ax.xaxis, ax.yaxis, ax.zaxis), ("x", "y", pretty(name))):
         axis.set_label_text(text)
         axis.labelpad = -10
-    ax.set_box_aspect((4, 3.4, 2.4), zoom=0.9)
+    ax.set_box_aspect((4, 3.4, 2.4), zoom=0.82)
 
 
 def _curves(

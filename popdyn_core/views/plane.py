@@ -163,7 +163,10 @@ def _draw_equilibria(
 ) -> None:
     rows = [model.variables.index(name) for name in names]
     for family in (point for point in points if point.free):
-        ax.plot(*family.points[rows], ".", color=style.INK, markersize=4, zorder=4)
+        samples = family.points[rows]
+        length, width = np.append(np.linalg.svd(samples - samples[:, :1], compute_uv=False), 0)[:2]
+        joined = "-" if width < 1e-6 * length else "."  # only a straight line is safe to join
+        ax.plot(*samples, joined, color=style.INK, linewidth=3, markersize=4, zorder=4)
     alone = [point for point in points if not point.free]
     dots(ax, [[point.state[name] for point in alone] for name in names], [p.stable for p in alone])
     for point in alone if kinds else ():

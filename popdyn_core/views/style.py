@@ -75,6 +75,7 @@ class CourseAxes(Axes):
     def __init__(self, *args: Any, **options: Any) -> None:
         super().__init__(*args, **options)
         self.yaxis.set_major_formatter(_PlainTicks())
+        self.xaxis.set_major_locator(_round_ticks())
         self.yaxis.set_major_locator(_round_ticks())
 
     def set_title(self, label: str, *args: Any, **options: Any) -> Any:

@@ -68,6 +68,7 @@ def test_spellings_of_one_name_agree():
         ("r x", "write r*x"),
         ("1½", "write 1*("),
         ("3,3*x", "write 3.3"),
+        ("max(x, 0,5)", "write 0.5"),
         ("r*y", "'y' is not declared; give it a value in params"),
         ("R*x", "write 'r'"),
         ("np.exp(x)", "write exp(...)"),
@@ -95,3 +96,8 @@ def test_text_never_runs_as_python(tmp_path):
     with pytest.raises(ModelError):
         value(f"open({str(tmp_path / 'made')!r}, 'w')")
     assert not list(tmp_path.iterdir())
+
+
+def test_a_comma_between_numbers_may_part_the_two_values_of_max():
+    floored = Map({"N1": "max(0, 1 - N_1) + min(2,3)"})
+    assert floored.rhs([[0.25, 4]]).tolist() == [[2.75, 2]]
