@@ -3,6 +3,7 @@
 import argparse
 import json
 import os
+import shutil
 import sys
 import tempfile
 from collections.abc import Iterator, Sequence
@@ -133,10 +134,7 @@ def _present(notebook: Path, flags: list[str]) -> None:
     with _own_kernel() as scratch:
         from voila.app import Voila
 
-        template = scratch / "voila/templates/popdyn"
-        template.mkdir(parents=True)
-        for file in (Path(__file__).parent / "slides").iterdir():
-            (template / file.name).write_bytes(file.read_bytes())
+        shutil.copytree(Path(__file__).parent / "slides", scratch / "voila/templates/popdyn")
         defaults = {
             "--Voila.ip": LOOPBACK,
             "--VoilaConfiguration.template": "popdyn",

@@ -9,8 +9,9 @@ from popdyn_core.errors import ModelError
 
 
 def plain(name: str) -> str:
-    """One spelling for each name: β is beta, and N₁ is N1."""
-    return "".join(_spell(letter) for letter in unicodedata.normalize("NFKC", name))
+    """One spelling for each name: β is beta, and N₁ and N_1 are N1."""
+    spelt = "".join(_spell(letter) for letter in unicodedata.normalize("NFKC", name))
+    return re.sub(r"(?<=\D)_(?=[0-9]+$)", "", spelt)
 
 
 def _spell(letter: str) -> str:
@@ -38,7 +39,6 @@ def find(name: object, declared: Collection[str]) -> str | None:
     if typed in declared:
         return typed
     matches = [other for other in declared if plain(other) == plain(typed)]
-    matches = matches or [other for other in declared if pretty(other) == pretty(typed)]  # N_1
     return matches[0] if len(matches) == 1 else None
 
 

@@ -101,3 +101,8 @@ def test_text_never_runs_as_python(tmp_path):
 def test_a_comma_between_numbers_may_part_the_two_values_of_max():
     floored = Map({"N1": "max(0, 1 - N_1) + min(2,3)"})
     assert floored.rhs([[0.25, 4]]).tolist() == [[2.75, 2]]
+
+
+def test_a_name_pasted_with_a_line_break_is_named():
+    with pytest.raises(ModelError, match="did you mean 'x'"):
+        Map({"x": "x/2"}).simulate({"x\n": 1}, until=2)

@@ -56,8 +56,8 @@ def usual_start(model: Model) -> dict[str, float]:
     fullest = max(states, key=lambda x: ((x > 0).sum(), -(x < 0).sum(), x.sum()), default=0 * low)
     uneven = np.resize([0.7, 0.3, 0.5], len(low))
     if found.conserved:  # as in an epidemic, nearly everyone begins in the first class
-        shares = np.full(len(low), 0.1 / max(len(low) - 1, 1))
-        tries = [low + (high - low) * np.append(0.9, shares[1:])]
+        others = len(low) - 1
+        tries = [low + (high - low) * np.array([0.9, *(0.1 / others for _ in range(others))])]
     else:
         inside = low + (high - low) * (1 - uneven)
         tries = [

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 
 from popdyn_core import views
 from popdyn_core.analysis import equilibria
-from popdyn_core.analysis.equilibrium import Equilibrium
+from popdyn_core.analysis.equilibrium import Equilibria, Equilibrium
 from popdyn_core.errors import BlowUpError, positive_number, whole_number
 from popdyn_core.live.controls import Choice, Slider
 from popdyn_core.live.exploring import guesses
@@ -46,9 +46,7 @@ class Explorer(Panel):
             else read_until("The end time, until,", until)
         )
         self._names: dict[Any, str] = {}  # of our own controls, by their job
-        self._taken = [*model.params, "model"]
         sliders = guesses.parameter_sliders(model, lambda n: guesses.usual_range(model, n, first))
-        self._spans = {slider.name: (slider.low, slider.high) for slider in sliders}
         parameter = parameter and model.parameter(parameter)
         sliders.sort(key=lambda slider: slider.name != parameter)
         controls: list[Slider | Choice] = [
@@ -64,10 +62,9 @@ class Explorer(Panel):
         views_count = 2 if len(model.variables) == 1 and not model.params else 3
         super().__init__(explore, model, controls, presets, axes=views_count, height=3.1)
 
-    def _named(self, job: Any, wanted: str) -> str:
-        self._names[job] = name = guesses.unused(wanted, self._taken)
-        self._taken.append(name)
-        return name
+    def _named(self, model: Model, job: Any, wanted: str) -> str:
+        self._names[job] = guesses.unused(wanted, [*model.params, "model", *self._names.values()])
+        return self._names[job]
 
     def _start_sliders(self, model: Model, start: dict[str, float]) -> list[Slider]:
         spans = _spans(model, _run(model, start, self._until)[0], list(equilibria(model)))
@@ -75,14 +72,14 @@ class Explorer(Panel):
         for variable, value in start.items():
             low, high = spans[variable]
             numbered = variable[-1].isdigit()
-            name = self._named(("start", variable), variable + ("_0" if numbered else "0"))
+            name = self._named(model, ("start", variable), variable + ("_0" if numbered else "0"))
             symbol = pretty(variable) + ("(0)" if numbered else "₀")
             ends = min(low, value), max(high, value)
             sliders.append(Slider(name, "start", value, *ends, symbol=symbol))
         return sliders
 
     def _until_slider(self, model: Model) -> Slider:
-        name, until = self._named("until", "until"), self._until
+        name, until = self._named(model, "until", "until"), self._until
         if model.discrete:
             return Slider(name, "steps in the run", until, 10, 300, step=10)
         return Slider(name, "length of the run", until, until / 10, until * 10, log=True)
@@ -91,11 +88,11 @@ class Explorer(Panel):
         menus, variables = [], model.variables
         if parameters:
             options = parameters if len(variables) == 1 else [NO_DIAGRAM, *parameters]
-            name = self._named("diagram", "diagram")
+            name = self._named(model, "diagram", "diagram")
             menus.append(Choice(name, "bifurcation parameter", options, chosen))
         if len(variables) > 2:
             for job, variable in zip(("across", "up"), variables):
-                name = self._named(job, job)
+                name = self._named(model, job, job)
                 menus.append(Choice(name, f"projection, {job}", variables, variable))
         return menus
 
@@ -117,9 +114,10 @@ class Explorer(Panel):
             views.phase_plane(axes[0], model, self.run, points, variables=shown, spans=plane)
         _against_time(axes[1], model, self.run, until, spans)
         conserved = points.notes[0] if totals else ""
-        words = [trouble or _departure(self.run, spans), conserved, describe(model, points)]
+        words = [trouble or _departure(self.run, spans), conserved, _describe(model, points)]
         if (parameter := own.get("diagram", NO_DIAGRAM)) != NO_DIAGRAM:
-            over: Any = self._spans[parameter]
+            slider: Any = self._controls[parameter]
+            over = slider.low, slider.high
             views.bifurcation_diagram(
                 axes[2], model, parameter, over, variable=shown[0], start=totals
             )
@@ -197,10 +195,10 @@ def _spectrum(
     return "The eigenvalues are the ringed one's."
 
 
-def describe(model: Model, points: list[Equilibrium]) -> str:
+def _describe(model: Model, points: Equilibria) -> str:
     """The equilibria and their stability in a sentence. If there are many, the stable lead."""
     if not points:
-        return "No equilibrium within the bounds." if model.bounds else "No equilibrium found."
+        return points.notes[-1]
 
     def row(parts: Any) -> str:
         return ", ".join(parts).join("()" if len(model.variables) > 1 else ("", ""))
