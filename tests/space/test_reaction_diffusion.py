@@ -79,6 +79,14 @@ def test_a_frame_stops_early_rather_than_stall_and_its_trace_is_bounded():
     assert len(state.trace) == 500
 
 
+@pytest.mark.parametrize(("D_p", "spots"), [(3, True), (0.65, False)])
+def test_a_lake_that_has_settled_forms_spots_only_past_the_threshold(D_p, spots):
+    state = lake(D_p=0.1).simulate(CALM, 3000, frames=1).final
+    for _ in range(80):
+        state = lake(D_p=D_p).advance(state, 3, noise=1e-3)
+    assert np.ptp(state["q"]) > 2 if spots else np.ptp(state["q"]) < 0.002
+
+
 def test_spots_form_only_past_the_threshold_but_survive_a_little_below_it():
     state, contrasts = lake(D_p=0.1).simulate(CALM, 1000, frames=1).final, []
     for D_p in (0.68, 3, 0.68, 0.5):

@@ -135,9 +135,9 @@ def test_any_unstable_state_waits_for_its_front(equation, behind, ahead):
 @pytest.mark.parametrize("grid", [Grid(2.5, 97), Grid((2.5, 1), (53, 21), "periodic")], ids=repr)
 def test_a_uniform_start_stays_uniform_even_when_ripples_would_grow(grid):
     model, start = shore().on(grid), {"P": 4.0, "Q": 9.0}
-    final = model.simulate(start, 15, frames=1).final
+    final = model.simulate(start, 40, frames=1).final
     assert np.ptp(final["P"]) == 0
-    assert final["P"].flat[0] == pytest.approx(model.flow.simulate(start, 15).final["P"], rel=1e-4)
+    assert final["P"].flat[0] == pytest.approx(model.flow.simulate(start, 40).final["P"], rel=1e-4)
 
 
 @pytest.mark.parametrize("mode", [2, 3, 6, 10, 14])
@@ -170,7 +170,7 @@ def test_a_run_that_blows_up_says_when():
 
 
 def test_a_population_that_dies_out_in_finite_time_stays_at_zero():
-    run = one_species("-sqrt(u)", Grid(6, 4)).simulate({"u": hill}, 3, frames=4)
+    run = one_species("-sqrt(u)", Grid(6, 12)).simulate({"u": hill}, 3, frames=4)
     assert run["u"].min() >= 0
     assert run.final["u"].max() < 1e-9
 

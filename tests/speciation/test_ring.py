@@ -102,7 +102,7 @@ def test_a_looser_limit_keeps_the_ring_for_longer():
 
 @pytest.mark.parametrize("G, outcome", [(180, "merged"), (30, "broken")])
 def test_controls_form_no_ring(G, outcome):
-    for ring in ensemble(lambda seed: until_settled(G, seed), 4):
+    for ring in ensemble(lambda seed: until_settled(G, seed), 5):
         assert list(ring.milestones) == ["expanding", outcome]
 
 

@@ -65,7 +65,7 @@ def test_random_mating_keeps_one_hump():
 
 
 def test_choice_on_x_splits_quickly_to_the_extremes():
-    runs = ensemble(lambda seed: Sexual(mating="x", seed=seed).advance(400), 8)
+    runs = ensemble(lambda seed: Sexual(mating="x", seed=seed).advance(400), 12)
     assert all(run.is_split and np.median(np.abs(run.x)) == 1 for run in runs)
     assert 55 <= np.median([run.split_time for run in runs]) <= 110
     assert np.mean([run.m.mean() for run in runs]) == pytest.approx(0.75, abs=0.1)

@@ -193,7 +193,7 @@ def test_the_narrowest_ring_still_has_founders():
 
 
 def test_numba_is_imported_only_when_a_simulation_runs():
-    code = "import sys, popdyn_core.speciation as s; s.Topopatric(); s.Sexual()"
+    code = "import sys, popdyn_core.views, popdyn_core.speciation as s; s.Topopatric(); s.Sexual()"
     assert python(f"{code}; print('numba' in sys.modules)") == "False\n"
 
 

@@ -34,7 +34,7 @@ def first_splits(runs):
 
 @pytest.fixture(scope="module")
 def full():
-    return worlds(4, **FULL)
+    return worlds(6, **FULL)
 
 
 @pytest.fixture(scope="module")
@@ -99,7 +99,7 @@ def test_the_full_set_has_the_expected_patterns(full):
 
 
 def test_synchronous_generations_hardly_speciate():
-    assert counts(worlds(3, **FULL, synchronous=True)).mean() <= 3
+    assert counts(worlds(4, **FULL, synchronous=True)).mean() <= 3
 
 
 def test_the_classroom_set_forms_about_6_species():
@@ -110,7 +110,7 @@ def test_the_classroom_set_forms_about_6_species():
 
 @pytest.mark.parametrize("S", [8, 12])
 def test_a_wide_mating_radius_keeps_one_species(S):
-    assert first_splits(worlds(6, S=S)) == [None] * 6
+    assert first_splits(worlds(10, S=S)) == [None] * 10
 
 
 @pytest.mark.parametrize("bridge, species", [(0, 2), (4, 2), (20, 1)])
